@@ -19,7 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 // machine places the servers on one core and the load on another.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 // metric names a figure and its unit.

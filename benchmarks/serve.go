@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 // serveCommand makes this program one of the servers under test.

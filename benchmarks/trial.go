@@ -18,8 +18,8 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
-	"github.com/pollmux/pollmux/internal/load"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 // trial is one entrant's turn in one round. After its first failure its methods

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/client"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 // Node 20 has its own WebSocket only behind this flag; later versions accept it.

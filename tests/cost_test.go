@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/netpoll"
 	"github.com/pollmux/pollmux/router"
 )

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

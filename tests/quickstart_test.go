@@ -16,7 +16,7 @@ import (
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/mux"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 )
 
 func framingRules() (rules []rule) {

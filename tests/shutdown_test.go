@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

@@ -19,7 +19,7 @@ import (
 	"weak"
 
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

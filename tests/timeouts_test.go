@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/netpoll"
 	"github.com/pollmux/pollmux/router"
 )

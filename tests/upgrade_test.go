@@ -17,7 +17,7 @@ import (
 	"testing"
 
 	"github.com/pollmux/pollmux/compat/mux"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 

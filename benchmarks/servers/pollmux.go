@@ -7,8 +7,8 @@ import (
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/mux"
-	"github.com/pollmux/pollmux/internal/load"
-	"github.com/pollmux/pollmux/internal/load/app"
+	"github.com/pollmux/pollmux/internal/tools/load"
+	"github.com/pollmux/pollmux/internal/tools/load/app"
 	"github.com/pollmux/pollmux/netpoll"
 	"github.com/pollmux/pollmux/router"
 )

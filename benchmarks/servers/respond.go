@@ -10,7 +10,7 @@ import (
 
 	fastjson "github.com/goccy/go-json"
 
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 // responder is a peer's application. The reply may share the message's bytes.

@@ -1,5 +1,5 @@
 // uWebSockets, as built into Bun. It takes a servers.Spec as its argument and
-// speaks the protocol of internal/load/child.
+// speaks the protocol of internal/tools/load/child.
 /* global Bun, console, process */
 
 const spec = JSON.parse(process.argv[2]);

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 const loadUsage = `loadtest loads a WebSocket server and checks every reply.

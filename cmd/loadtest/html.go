@@ -9,7 +9,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 //go:embed report.html

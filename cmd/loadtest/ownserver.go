@@ -5,8 +5,8 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/load"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 // ownServer is the child that a load test starts, and what it has told so far.

@@ -7,7 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 // progress keeps one line up to date on a terminal, and is silent elsewhere.

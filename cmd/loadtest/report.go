@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 // report is the outcome of a load test. Scripts read its JSON, so keys only get added.

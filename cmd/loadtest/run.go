@@ -7,8 +7,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/pollmux/pollmux/internal/load"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 func loadTest(ctx context.Context, args []string) error {

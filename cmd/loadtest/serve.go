@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/compat/mux"
-	"github.com/pollmux/pollmux/internal/load"
-	"github.com/pollmux/pollmux/internal/load/app"
-	"github.com/pollmux/pollmux/internal/load/child"
+	"github.com/pollmux/pollmux/internal/tools/load"
+	"github.com/pollmux/pollmux/internal/tools/load/app"
+	"github.com/pollmux/pollmux/internal/tools/load/child"
 	"github.com/pollmux/pollmux/router"
 )
 

@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
-import { launchChromium } from "../../internal/need/chromium.mjs";
+import { launchChromium } from "../../internal/tools/need/chromium.mjs";
 
 const { CHAT_PROGRAM, CHAT_BROKER, CHAT_CHROMIUM, CHAT_SCREENSHOTS } = process.env;
 assert.ok(CHAT_PROGRAM, "run this test with `go test ./examples/chat`");

@@ -17,7 +17,7 @@ import (
 	natsserver "github.com/nats-io/nats-server/v2/server"
 
 	"github.com/pollmux/pollmux/examples/internal/process"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 func TestMain(m *testing.M) { process.Main(m, main) }

@@ -18,7 +18,7 @@ import (
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/broker/redis"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 func TestMain(m *testing.M) {

@@ -16,7 +16,7 @@ import (
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/codecs/msgpack"
 	"github.com/pollmux/pollmux/codecs/protobuf"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/router"
 )
 

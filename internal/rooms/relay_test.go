@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/pollmux/pollmux/internal/rooms"
-	"github.com/pollmux/pollmux/internal/wstest"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 )
 
 func TestSubscriptionsFollowMembersThroughChurnAndFailures(t *testing.T) {

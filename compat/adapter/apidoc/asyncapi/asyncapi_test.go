@@ -19,7 +19,7 @@ import (
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/asyncapi"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/golden"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/router"
 )
 

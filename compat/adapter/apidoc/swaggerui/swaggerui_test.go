@@ -13,7 +13,7 @@ import (
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/oas3"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/swaggerui"
 	"github.com/pollmux/pollmux/compat/adapter/drivers/stdlib"
-	"github.com/pollmux/pollmux/internal/need"
+	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 // markup is text that would become elements if it were taken as HTML or Markdown.

@@ -3,7 +3,7 @@
 // Fails if the page logs an error, asks for anything but its own files, or has
 // turned a description into elements.
 import assert from "node:assert/strict";
-import { launchChromium } from "../../../../../internal/need/chromium.mjs";
+import { launchChromium } from "../../../../../internal/tools/need/chromium.mjs";
 
 const [executablePath, url] = process.argv.slice(2);
 const browser = await launchChromium(executablePath);

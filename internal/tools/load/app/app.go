@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/internal/load"
+	"github.com/pollmux/pollmux/internal/tools/load"
 	"github.com/pollmux/pollmux/router"
 )
 
