@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
 	"strings"
 
 	"github.com/pollmux/pollmux/internal/codec"
@@ -97,35 +96,4 @@ func (c *Context) decode(format *codec.Codec, f *flight, l *label) error {
 func join(first, second []byte) string {
 	var room [128]byte
 	return string(append(append(room[:0], first...), second...))
-}
-
-// negotiate picks the subprotocol to confirm and the codec to start with. The
-// first offer that names one of the router's codecs wins, and failing that the
-// first that names any built-in one. A protocol that the application chose stays.
-func (s *Socket) negotiate(offered []string, protocol string) string {
-	encodings := s.endpoint.builtIn()
-	if len(encodings) > 0 {
-		s.encoding.Store(encodings[0])
-	}
-	if protocol != "" {
-		offered = []string{protocol}
-	} else if len(offered) > 0 {
-		s.refused = 0xff
-	}
-	for _, offer := range offered {
-		kind := codec.KindOf(offer)
-		if kind == codec.None {
-			continue
-		}
-		s.refused &^= 1 << kind
-		if i := slices.IndexFunc(encodings, func(enc *encoding) bool { return enc.codec.Kind == kind }); i >= 0 {
-			s.chosen = kind
-			s.encoding.Store(encodings[i])
-			return offer
-		}
-		if protocol == "" {
-			protocol = offer
-		}
-	}
-	return protocol
 }

@@ -13,8 +13,7 @@ type app Socket
 func (a *app) Job(spare wsconn.Job, kind wsconn.Kind, op frame.Op, payload []byte) (wsconn.Job, *wsconn.Run) {
 	s := (*Socket)(a)
 	if kind == wsconn.CloseJob {
-		s.member.CatchUp()
-		s.endpoint.hub.Remove(&s.member)
+		s.leaveRooms()
 	}
 	session := s.stored().session
 	if session != nil && kind == wsconn.OpenJob {

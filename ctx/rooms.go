@@ -1,6 +1,31 @@
 package ctx
 
-import "github.com/pollmux/pollmux/internal/codec"
+import (
+	"log/slog"
+
+	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/rooms"
+	"github.com/pollmux/pollmux/internal/settings"
+)
+
+func (e *endpoint) newHub(s *settings.Settings) *rooms.Hub {
+	return rooms.NewHub(rooms.Config{
+		Broker:        s.Broker,
+		Codecs:        e.codecs,
+		Frame:         frame.AppendMessage,
+		MaxWriteQueue: s.MaxWriteQueue,
+		Log: func(message string, err error) {
+			e.log.Log(slog.LevelError, message, slog.Any("error", err))
+		},
+	})
+}
+
+// leaveRooms runs on the loop, just before the close hooks.
+func (s *Socket) leaveRooms() {
+	s.member.CatchUp()
+	s.endpoint.hub.Remove(&s.member)
+}
 
 // Join adds the connection to a room until it leaves or closes. Once Join has
 // returned nil, every later Publish to the room reaches it. A name has at most

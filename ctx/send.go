@@ -26,17 +26,25 @@ func (c *Context) Send(data any) error {
 
 // Reply is Send with the message's id.
 func (c *Context) Reply(data any) error {
+	err := c.send(c.replyID(), data)
+	if err == nil {
+		c.markReplied()
+	}
+	return err
+}
+
+// replyID returns the id that an answer to the message carries.
+func (c *Context) replyID() codec.ID {
 	l := c.read()
 	id := codec.ID{Text: l.id, Numeric: c.has(numericID)}
 	if id.Text == "" && l.encoding != nil {
 		id.Text = c.MessageID()
 	}
-	err := c.send(id, data)
-	if err == nil {
-		c.mark(replied)
-	}
-	return err
+	return id
 }
+
+// markReplied records that the client has its answer.
+func (c *Context) markReplied() { c.mark(replied) }
 
 func (c *Context) send(id codec.ID, data any) error {
 	return c.socket.send((*sender)(c), c.read().encoding, c.frameType(), id, data)

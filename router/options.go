@@ -4,11 +4,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
-	"path"
-	"strings"
 	"time"
 
-	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/settings"
 )
 
@@ -105,27 +102,6 @@ func WithRateLimit(perSecond float64, burst int) Option {
 	}
 }
 
-// WithCompression agrees to permessage-deflate with clients that offer it.
-// Messages from 512 bytes up are then sent compressed.
-func WithCompression() Option { return func(s *settings.Settings) { s.Compression = true } }
-
-// WithOrigins admits browser pages from other hosts; the rest get 403. A pattern
-// is a path.Match glob for host[:port], or for scheme://host[:port] if it has a
-// scheme, in any case. "*" admits all. The router's own host is always admitted,
-// as are clients that send no Origin.
-func WithOrigins(patterns ...string) Option {
-	return func(s *settings.Settings) {
-		s.Origins = nil
-		for _, pattern := range patterns {
-			glob := strings.TrimSuffix(strings.ToLower(pattern), "/")
-			if _, err := path.Match(glob, ""); err != nil || glob == "" {
-				panic(fmt.Sprintf("router.WithOrigins: %q is not a valid pattern", pattern))
-			}
-			s.Origins = append(s.Origins, glob)
-		}
-	}
-}
-
 // WithLogger sets where panics and unhandled errors go, at most ten of a kind in
 // ten seconds. The default is slog.Default.
 func WithLogger(logger *slog.Logger) Option {
@@ -141,19 +117,6 @@ func WithLogger(logger *slog.Logger) Option {
 // that no handler answered gets the reply {"id":…,"data":{"error":…}}. It is on by
 // default. The client sees the Error's text, but never that of a panic.
 func WithErrorReplies(on bool) Option { return func(s *settings.Settings) { s.ErrorReplies = on } }
-
-// WithBroker carries rooms across processes. By default they stay in this router.
-func WithBroker(b broker.Broker) Option {
-	return func(s *settings.Settings) {
-		if b == nil {
-			panic("router.WithBroker: the broker is nil")
-		}
-		s.Broker = b
-	}
-}
-
-// SetOrigins is WithOrigins, for connections that open later.
-func (r *Router) SetOrigins(origins []string) { r.change(WithOrigins(origins...)) }
 
 // SetMaxReadMessageSize is WithMaxMessageSize, for connections that open later.
 // A negative n lifts the limit to 1 GiB, and 0 changes nothing.

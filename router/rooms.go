@@ -30,6 +30,8 @@ func (r *Router) Members(room string) (count int) {
 	return count
 }
 
+func (r *Router) addRoomStats(stats *Stats) { stats.Rooms = r.ready().Hub().Rooms() }
+
 // lineage adds r and the routers above it to known, each once.
 func (r *Router) lineage(known []*Router) []*Router {
 	if slices.Contains(known, r) {

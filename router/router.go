@@ -33,6 +33,7 @@ type Router struct {
 
 	parents        atomic.Pointer[[]*Router] // those that it is mounted in; replaced under mu
 	fallbackLogged atomic.Bool
+	refused        atomic.Uint64 // handshakes
 }
 
 // New returns a Router. It panics, naming the option, if one has an invalid value.

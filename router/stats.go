@@ -8,8 +8,10 @@ type Stats struct {
 	BlockedHandlers int // handlers that have left the event loop and not yet returned
 	QueuedBytes     int // in write queues, waiting messages and unfinished messages
 	Rooms           int // with members on this router
+	UnheardRooms    int // of those, how many cannot hear the broker now
 
 	Accepted    uint64 // connections since the start
+	Refused     uint64 // handshakes since the start
 	MessagesIn  uint64
 	MessagesOut uint64
 	BytesIn     uint64 // of messages, without framing or compression
@@ -25,7 +27,8 @@ type Stats struct {
 
 // Stats returns the router's counters.
 func (r *Router) Stats() Stats {
-	stats := Stats{Rooms: r.ready().Hub().Rooms(), Closes: map[Status]uint64{}}
+	stats := Stats{Refused: r.refused.Load(), Closes: map[Status]uint64{}}
+	r.addRoomStats(&stats)
 	group := r.group.Load()
 	if group == nil {
 		return stats

@@ -79,6 +79,7 @@ func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve Session
 	}
 	key, refusal := check(w, req, s, u)
 	if refusal != nil {
+		r.refused.Add(1)
 		return refusal
 	}
 	conn, app, protocol := endpoint.Prepare(req, u, serve)

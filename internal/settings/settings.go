@@ -5,21 +5,17 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // Settings is the result of applying options to Default.
 type Settings struct {
 	wsconn.Limits
-	Workers     int // 0 means the shared pool
-	Compression bool
-	Origins     []string
-	Logger      *slog.Logger // nil means slog.Default at the time of use
-	Broker      broker.Broker
+	Workers int          // 0 means the shared pool
+	Logger  *slog.Logger // nil means slog.Default at the time of use
+	Handshake
+	Rooms
 	Behaviour
-	AnyOriginByDefault bool // an empty Origins admits all
-	NotUpgradeIs400    bool // a plain request gets 400 and Velaros's text, not 426
 }
 
 // Behaviour is the part of Settings that handlers notice.
@@ -46,12 +42,4 @@ func Default() Settings {
 		},
 		Behaviour: Behaviour{ErrorReplies: true},
 	}
-}
-
-// Upgrade is the result of applying the options of one upgrade.
-type Upgrade struct {
-	Offered     []string // the client's subprotocols
-	Protocol    string   // the one that the application chose
-	Values      map[string]any
-	ContextKeys []any
 }

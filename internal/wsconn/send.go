@@ -53,20 +53,6 @@ func (c *Conn) Send(from Sender, text bool, payload []byte) error {
 	return ErrClosed
 }
 
-// Offer writes whole frames and never waits: a client with no room is closed.
-func (c *Conn) Offer(frames []byte, messages, payloadBytes int) {
-	if c.slow.Load() {
-		return // what follows a gap would hide it
-	}
-	switch err := c.net.Send(nil, frames); {
-	case err == nil:
-		c.countSent(messages, payloadBytes)
-	case errors.Is(err, netpoll.ErrFull):
-		c.slow.Store(true)
-		c.Close(frame.PolicyViolation, "too slow to read published messages")
-	}
-}
-
 func (c *Conn) countSent(messages, bytes int) {
 	c.worker.messagesOut.Add(uint64(messages))
 	c.worker.bytesOut.Add(uint64(bytes))
