@@ -2,7 +2,9 @@
 // carries them to other processes. The modules broker/nats and broker/redis
 // implement it; pass one to router.WithBroker.
 //
-// A broker moves opaque packets, at most once each, and stores nothing.
+// A [Link] moves opaque packets, at most once each, and stores nothing. It may
+// also be a [LogLink], which keeps the history of rooms, and a [MonitoredLink],
+// which tells of its failures.
 package broker
 
 import "context"
@@ -43,4 +45,19 @@ type Link interface {
 	// the client that the Broker was made from. It is called once. Calls that
 	// overlap or follow it may fail, and must leave nothing running.
 	Close() error
+}
+
+// MonitoredLink is a Link that tells what goes wrong between calls.
+type MonitoredLink interface {
+	Link
+
+	// OnFailure sets the function that is told of each failure that no call
+	// returns, such as a lost connection or dropped packets. It is called at most
+	// once, before any other method. Any goroutine may call report, which does not
+	// call the link, and which limits how often it writes to the log.
+	OnFailure(report func(err error))
+
+	// UnheardRooms counts the subscribed rooms whose packets cannot arrive now.
+	// It does not wait for the service.
+	UnheardRooms() int
 }
