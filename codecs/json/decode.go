@@ -21,6 +21,7 @@ const (
 	idField
 	pathField
 	dataField
+	eventField
 )
 
 func decode(frame []byte) (envelope codec.Envelope, err error) {
@@ -29,7 +30,7 @@ func decode(frame []byte) (envelope codec.Envelope, err error) {
 	if hasPrefix(frame, byteOrderMark) {
 		start = len(byteOrderMark)
 	}
-	envelope.Payload = frame[start:]
+	envelope.Payload, envelope.Bare = frame[start:], true
 
 	first, i := s.token(start)
 	if first == '{' {
@@ -90,9 +91,17 @@ func (s *scanner) envelope(i int, e *codec.Envelope) int {
 			if i = s.value(start, 1); i == failed {
 				return failed
 			}
-			if key == dataField {
-				e.Payload = s.text[start:i]
-			} else if key != otherField {
+			switch key {
+			case dataField:
+				e.Payload, e.Bare = s.text[start:i], false
+			case otherField:
+				e.Bare = false
+			case eventField:
+				e.Event, e.BadEvent, e.Bare = nil, c != '"' && c != 'n', false
+				if c == '"' {
+					e.Event, i = s.unquote(start)
+				}
+			default:
 				s.setNonString(e, key, s.text[start:i])
 			}
 		}
@@ -158,8 +167,28 @@ func (s *scanner) anyKey(i int) (field, int) {
 		return pathField, i + 1
 	case len(name) == 4 && bytes.EqualFold(name, []byte("data")):
 		return dataField, i + 1
+	case len(name) == 5 && bytes.EqualFold(name, []byte("event")):
+		return eventField, i + 1
 	}
 	return otherField, i + 1
+}
+
+// mayHaveEvent looks for the end of the key, in any case, and for an escaped letter.
+func mayHaveEvent(frame []byte) bool {
+	for _, first := range [...]byte{'v', 'V', '\\'} {
+		for rest := frame; ; {
+			i := bytes.IndexByte(rest, first)
+			if i < 0 || len(rest)-i < 5 {
+				break
+			}
+			rest = rest[i+1:]
+			if first == '\\' && string(rest[:3]) == "u00" && rest[3]-'4' < 4 ||
+				rest[3] == '"' && rest[0]|0x20 == 'e' && rest[1]|0x20 == 'n' && rest[2]|0x20 == 't' {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // unquote scans a string and returns its contents, which point into the text

@@ -1,6 +1,12 @@
 package json
 
-import "github.com/pollmux/pollmux/internal/codec"
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/pollmux/pollmux/internal/codec"
+)
 
 // M is shorthand for an object with any members.
 type M map[string]any
@@ -24,6 +30,9 @@ func validationError(faults ...FieldError) M {
 }
 
 func (l *library) appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, error) {
+	if _, named := value.(codec.Named); named {
+		return l.appendWith(dst, codec.Header{ID: id}, value)
+	}
 	out := append(dst, '{')
 	var err error
 	if value != nil {
@@ -35,11 +44,51 @@ func (l *library) appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, er
 		if value != nil {
 			out = append(out, ',')
 		}
-		if out, err = appendID(append(out, `"id":`...), id); err != nil {
-			return dst, err
-		}
+		out = appendID(out, id)
 	}
 	return append(out, '}'), nil
+}
+
+func (l *library) appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
+	value = h.Unwrap(value)
+	out := openEnvelope(dst, &h)
+	if value == nil {
+		return closeEnvelope(out), nil
+	}
+	out, err := l.appendData(append(out, `"data":`...), value)
+	if err != nil {
+		return dst, err
+	}
+	return append(out, '}'), nil
+}
+
+func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+	if len(envelope) < 2 || envelope[0] != '{' || envelope[len(envelope)-1] != '}' {
+		return dst, errors.New("not a JSON envelope")
+	}
+	if len(envelope) == 2 {
+		return closeEnvelope(openEnvelope(dst, &h)), nil
+	}
+	return append(openEnvelope(dst, &h), envelope[1:]...), nil
+}
+
+// openEnvelope adds a brace and the keys of h, with a comma after each.
+func openEnvelope(dst []byte, h *codec.Header) []byte {
+	dst = append(dst, '{')
+	if h.ID.Text != "" {
+		dst = append(appendID(dst, h.ID), ',')
+	}
+	for _, key := range h.Keys() {
+		if key.Text != "" {
+			dst = append(appendString(append(appendQuoted(dst, key.Name), ':'), key.Text), ',')
+		}
+	}
+	return dst
+}
+
+// closeEnvelope ends what openEnvelope began, with no more keys.
+func closeEnvelope(dst []byte) []byte {
+	return append(bytes.TrimSuffix(dst, []byte(",")), '}')
 }
 
 func (l *library) appendData(dst []byte, value any) ([]byte, error) {
@@ -54,18 +103,37 @@ func (l *library) appendData(dst []byte, value any) ([]byte, error) {
 		value = validationError(special)
 	case []FieldError:
 		value = validationError(special...)
+	case codec.ErrorData:
+		if len(special.Fields) == 0 {
+			return l.appendData(dst, Error(special.Message))
+		}
+		value = M{"error": special.Message, "fields": special.FieldList()}
+	case codec.JSONText:
+		s := scanner{text: bytes.TrimSpace(special)}
+		if end := s.value(0, 1); end != failed && end < len(s.text) {
+			s.fail(end, "the end of the text")
+		}
+		if s.err != nil {
+			return dst, fmt.Errorf("invalid JSON text: %w", s.err)
+		}
+		return appendText(dst, s.text), nil
 	}
 	return l.appendValue(dst, value)
 }
 
-func appendID(dst []byte, id codec.ID) ([]byte, error) {
-	if id.Numeric {
-		return append(dst, id.Text...), nil
+func appendID(dst []byte, id codec.ID) []byte {
+	if dst = append(dst, `"id":`...); id.Numeric {
+		return append(dst, id.Text...)
 	}
-	if isVerbatim(id.Text) {
-		return appendQuoted(dst, id.Text), nil
+	return appendString(dst, id.Text)
+}
+
+func appendString(dst []byte, text string) []byte {
+	if isVerbatim(text) {
+		return appendQuoted(dst, text)
 	}
-	return appendAny(dst, id.Text)
+	dst, _ = appendAny(dst, text) // a string always encodes
+	return dst
 }
 
 func appendQuoted(dst []byte, verbatim string) []byte {

@@ -44,11 +44,15 @@ func newCodec(options ...Option) *codec.Codec {
 		option(l)
 	}
 	return &codec.Codec{
-		Kind:      codec.JSON,
-		Decode:    decode,
-		Unmarshal: l.unmarshal,
-		Append:    l.appendEnvelope,
-		Error:     func(text string) any { return Error(text) },
+		Kind:         codec.JSON,
+		Empty:        []byte("{}"),
+		Decode:       decode,
+		MayHaveEvent: mayHaveEvent,
+		AppendWith:   l.appendWith,
+		Extend:       extend,
+		Unmarshal:    l.unmarshal,
+		Append:       l.appendEnvelope,
+		Error:        func(text string) any { return Error(text) },
 	}
 }
 

@@ -1,23 +1,31 @@
 package msgpack
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/pollmux/pollmux/internal/codec"
 )
 
 var format = &codec.Codec{
-	Kind:      codec.MessagePack,
-	Decode:    decode,
-	Unmarshal: unmarshal,
-	Append:    appendEnvelope,
-	Error:     func(text string) any { return Error(text) },
+	Kind:         codec.MessagePack,
+	Empty:        []byte{msgpcode.FixedMapLow},
+	Decode:       decode,
+	MayHaveEvent: func(frame []byte) bool { return bytes.Contains(frame, []byte("vent")) }, // v is rarer than e
+	AppendWith:   appendWith,
+	Extend:       extend,
+	Unmarshal:    unmarshal,
+	Append:       appendEnvelope,
+	Error:        func(text string) any { return Error(text) },
 }
 
 func decode(frame []byte) (codec.Envelope, error) {
 	d := envelopeDecoder{scanner: scanner{data: frame}}
+	d.Bare = true
 	if err := d.run(); err != nil {
 		return codec.Envelope{ID: d.ID, NumericID: d.NumericID}, fmt.Errorf("invalid MessagePack envelope: %w", err)
 	}
@@ -69,7 +77,7 @@ func (d *envelopeDecoder) pair() bool {
 	}
 	if !key.isText() {
 		d.mistype("a key must be a string", key.kind)
-	} else if len(key.body) <= len("path") {
+	} else if len(key.body) <= len("event") {
 		return d.field(string(key.body))
 	}
 	return d.field("")
@@ -84,7 +92,7 @@ func (d *envelopeDecoder) field(name string) bool {
 	}
 	switch {
 	case name == "data":
-		d.Payload = d.data[start:d.next]
+		d.Payload, d.Bare = d.data[start:d.next], false
 	case name == "path" && value.isText():
 		d.Path = value.body
 	case name == "path":
@@ -97,6 +105,12 @@ func (d *envelopeDecoder) field(name string) bool {
 		} else {
 			d.mistype("id must be a string or a finite number", value.kind)
 		}
+	case name == "event" && value.isText():
+		d.Event, d.BadEvent, d.Bare = value.body, false, false
+	case name == "event":
+		d.Event, d.BadEvent, d.Bare = nil, true, false
+	default:
+		d.Bare = false
 	}
 	return true
 }

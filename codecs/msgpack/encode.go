@@ -1,6 +1,7 @@
 package msgpack
 
 import (
+	"errors"
 	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
@@ -75,27 +76,101 @@ func (w *writer) data(value any) error {
 		value = newValidationError(special)
 	case []FieldError:
 		value = newValidationError(special...)
+	case codec.ErrorData:
+		return w.errorData(special)
+	case codec.JSONText:
+		return w.jsonText(special)
 	}
 	return w.encoder.Encode(value)
 }
 
-func appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
+func (w *writer) errorData(e codec.ErrorData) error {
+	data := w.openMap()
+	w.key(data, "error")
+	if err := w.encoder.EncodeString(e.Message); err != nil || len(e.Fields) == 0 {
+		return err
+	}
+	w.key(data, "fields")
+	return w.encoder.Encode(e.FieldList())
+}
+
+// header adds the keys of h to the map at dst[envelope].
+func (w *writer) header(envelope int, h *codec.Header) error {
+	if err := w.id(envelope, h.ID); err != nil {
+		return err
+	}
+	for _, key := range h.Keys() {
+		if key.Text != "" {
+			w.key(envelope, key.Name)
+			_ = w.encoder.EncodeString(key.Text) // a writer never fails
+		}
+	}
+	return nil
+}
+
+func (w *writer) id(envelope int, id codec.ID) error {
+	if id.Text == "" {
+		return nil
+	}
+	w.key(envelope, "id")
+	return encodeID(w.encoder, id)
+}
+
+// openEnvelope returns a writer that has started a map at the end of dst.
+func openEnvelope(dst []byte) *writer {
 	w := writers.Get().(*writer)
 	w.dst = dst
 	w.encoder.Reset(w)
-	envelope := w.openMap()
-	if value != nil {
-		w.key(envelope, "data")
-		err = w.data(value)
-	}
-	if err == nil && id.Text != "" {
-		w.key(envelope, "id")
-		err = encodeID(w.encoder, id)
-	}
+	w.openMap()
+	return w
+}
+
+// finish gives up the writer, and returns its output, or dst with an error.
+func (w *writer) finish(dst []byte, err error) ([]byte, error) {
 	if err == nil {
 		dst = w.dst
 	}
 	w.dst = nil
 	writers.Put(w)
 	return dst, err
+}
+
+func appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
+	if _, named := value.(codec.Named); named {
+		return appendWith(dst, codec.Header{ID: id}, value)
+	}
+	w := openEnvelope(dst)
+	if value != nil {
+		w.key(len(dst), "data")
+		err = w.data(value)
+	}
+	if err == nil {
+		err = w.id(len(dst), id)
+	}
+	return w.finish(dst, err)
+}
+
+func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
+	value = h.Unwrap(value)
+	w := openEnvelope(dst)
+	err := w.header(len(dst), &h)
+	if err == nil && value != nil {
+		w.key(len(dst), "data")
+		err = w.data(value)
+	}
+	return w.finish(dst, err)
+}
+
+// maxKeys is how many keys an envelope of ours can have.
+const maxKeys = 7
+
+func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+	if len(envelope) == 0 || envelope[0]-msgpcode.FixedMapLow > maxKeys {
+		return dst, errors.New("not a MessagePack envelope")
+	}
+	w := openEnvelope(dst)
+	w.dst[len(dst)] = envelope[0]
+	err := w.header(len(dst), &h)
+	w.dst = append(w.dst, envelope[1:]...)
+	return w.finish(dst, err)
 }

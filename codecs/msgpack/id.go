@@ -44,13 +44,18 @@ func encodeID(e *msgpack.Encoder, id codec.ID) error {
 	if !id.Numeric {
 		return e.EncodeString(id.Text)
 	}
-	if n, err := strconv.ParseInt(id.Text, 10, 64); err == nil {
+	return encodeNumber(e, id.Text)
+}
+
+// encodeNumber writes decimal text as an integer if it is one, and else as a float.
+func encodeNumber(e *msgpack.Encoder, text string) error {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
 		return e.EncodeInt(n)
 	}
-	if n, err := strconv.ParseUint(id.Text, 10, 64); err == nil {
+	if n, err := strconv.ParseUint(text, 10, 64); err == nil {
 		return e.EncodeUint(n)
 	}
-	number, err := strconv.ParseFloat(id.Text, 64)
+	number, err := strconv.ParseFloat(text, 64)
 	if err != nil {
 		return err
 	}

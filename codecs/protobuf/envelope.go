@@ -13,11 +13,14 @@ import (
 )
 
 var format = &codec.Codec{
-	Kind:      codec.Protobuf,
-	Decode:    decode,
-	Unmarshal: unmarshal,
-	Append:    appendEnvelope,
-	Error:     func(text string) any { return &Error{Error: strings.ToValidUTF8(text, "\ufffd")} },
+	Kind:         codec.Protobuf,
+	Decode:       decode,
+	MayHaveEvent: hasEvent,
+	AppendWith:   appendWith,
+	Extend:       extend,
+	Unmarshal:    unmarshal,
+	Append:       appendEnvelope,
+	Error:        func(text string) any { return codec.ErrorData{Message: text} },
 }
 
 // The fields of Envelope. They are read and written directly, because the
@@ -26,6 +29,7 @@ const (
 	idField protowire.Number = iota + 1
 	pathField
 	dataField
+	eventField protowire.Number = 9
 )
 
 var fieldNames = [...]string{idField: "id", pathField: "path", dataField: "data"}
@@ -36,6 +40,8 @@ func decode(frame []byte) (codec.Envelope, error) {
 	var values [len(fieldNames)][]byte
 	// A mistyped field does not stop the scan, so that it can be answered under an id that comes later.
 	var fault error
+	var event []byte
+	var badEvent bool
 	for rest := frame; len(rest) > 0; {
 		f, err := nextField(&rest)
 		if err != nil {
@@ -43,6 +49,11 @@ func decode(frame []byte) (codec.Envelope, error) {
 			break
 		}
 		switch {
+		case f.number == eventField:
+			event, badEvent = f.contents, f.wireType != protowire.BytesType || !utf8.Valid(f.contents)
+			if badEvent {
+				event = nil
+			}
 		case f.number > dataField:
 		case f.wireType == protowire.BytesType && (f.number == dataField || utf8.Valid(f.contents)):
 			values[f.number] = f.contents
@@ -59,29 +70,90 @@ func decode(frame []byte) (codec.Envelope, error) {
 		}
 		return codec.Envelope{ID: values[idField]}, fmt.Errorf("invalid protobuf envelope: %w", fault)
 	}
-	return codec.Envelope{ID: values[idField], Path: values[pathField], Payload: values[dataField]}, nil
+	return codec.Envelope{
+		ID: values[idField], Path: values[pathField], Payload: values[dataField],
+		Event: event, BadEvent: badEvent, Bare: len(values[dataField]) == 0,
+	}, nil
+}
+
+func hasEvent(frame []byte) bool {
+	for len(frame) > 0 {
+		if f, err := nextField(&frame); err != nil || f.number == eventField {
+			return err == nil
+		}
+	}
+	return false
 }
 
 func appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, error) {
-	message, ok := value.(proto.Message)
-	if !ok {
-		return dst, errNotMessage
+	if _, named := value.(codec.Named); named {
+		return appendWith(dst, codec.Header{ID: id}, value)
 	}
-	if !utf8.ValidString(id.Text) {
-		return dst, errors.New("the id of a protobuf envelope must be valid UTF-8")
+	out, err := appendID(dst, id)
+	if err == nil {
+		out, err = appendData(out, value)
 	}
-	out := dst
-	if id.Text != "" {
-		out = protowire.AppendTag(out, idField, protowire.BytesType)
-		out = protowire.AppendString(out, id.Text)
-	}
-	if size := proto.Size(message); size > 0 {
-		out = protowire.AppendTag(out, dataField, protowire.BytesType)
-		out = protowire.AppendVarint(out, uint64(size))
-	}
-	out, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(out, message)
 	if err != nil {
 		return dst, err
 	}
 	return out, nil
 }
+
+func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
+	value = h.Unwrap(value)
+	out, err := extend(dst, nil, h)
+	if err == nil && value != nil {
+		out, err = appendData(out, value)
+	}
+	if err != nil {
+		return dst, err
+	}
+	return out, nil
+}
+
+func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+	dst, err := appendID(dst, h.ID)
+	if err != nil {
+		return dst, err
+	}
+	for _, key := range h.Keys() {
+		dst = appendString(dst, protowire.Number(key.Number), validText(key.Text))
+	}
+	return append(dst, envelope...), nil
+}
+
+func appendID(dst []byte, id codec.ID) ([]byte, error) {
+	if !utf8.ValidString(id.Text) {
+		return dst, errors.New("the id of a protobuf envelope must be valid UTF-8")
+	}
+	return appendString(dst, idField, id.Text), nil
+}
+
+func appendString(dst []byte, number protowire.Number, text string) []byte {
+	if text == "" {
+		return dst
+	}
+	return protowire.AppendString(protowire.AppendTag(dst, number, protowire.BytesType), text)
+}
+
+func appendData(dst []byte, value any) ([]byte, error) {
+	switch value := value.(type) {
+	case codec.JSONText:
+		return protowire.AppendBytes(protowire.AppendTag(dst, dataField, protowire.BytesType), value), nil
+	case codec.ErrorData:
+		message := &Error{Error: validText(value.Message), Fields: map[string]string{}}
+		for name, problem := range value.Fields {
+			message.Fields[validText(name)] = validText(problem)
+		}
+		return appendData(dst, message)
+	case proto.Message:
+		if size := proto.Size(value); size > 0 {
+			dst = protowire.AppendVarint(protowire.AppendTag(dst, dataField, protowire.BytesType), uint64(size))
+		}
+		return proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(dst, value)
+	}
+	return dst, errNotMessage
+}
+
+// validText replaces what would make a client refuse the whole envelope.
+func validText(text string) string { return strings.ToValidUTF8(text, "\ufffd") }

@@ -28,10 +28,18 @@ type Envelope struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Ties a reply to its request.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Chooses the route. The server never sets it.
+	// Chooses the route. From the server, it names a push.
 	Path string `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
 	// The application's own encoded message.
-	Data          []byte `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	Data []byte `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	// Marks an error reply, whose data is an Error.
+	Code string `protobuf:"bytes,8,opt,name=code,proto3" json:"code,omitempty"`
+	// Marks a control message, or an item of a stream.
+	Event string `protobuf:"bytes,9,opt,name=event,proto3" json:"event,omitempty"`
+	// The room that a message was published to.
+	Room string `protobuf:"bytes,10,opt,name=room,proto3" json:"room,omitempty"`
+	// The message's position in that room's history.
+	Pos           string `protobuf:"bytes,11,opt,name=pos,proto3" json:"pos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -87,10 +95,41 @@ func (x *Envelope) GetData() []byte {
 	return nil
 }
 
+func (x *Envelope) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *Envelope) GetEvent() string {
+	if x != nil {
+		return x.Event
+	}
+	return ""
+}
+
+func (x *Envelope) GetRoom() string {
+	if x != nil {
+		return x.Room
+	}
+	return ""
+}
+
+func (x *Envelope) GetPos() string {
+	if x != nil {
+		return x.Pos
+	}
+	return ""
+}
+
 // Error is the data of the error replies that the server itself sends.
 type Error struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Error         string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Error string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	// Maps a field's name to its problem. The number is high so that a client can
+	// still read an Error as a reply message of its own that declares error = 1.
+	Fields        map[string]string `protobuf:"bytes,2047,rep,name=fields,proto3" json:"fields,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -132,17 +171,33 @@ func (x *Error) GetError() string {
 	return ""
 }
 
+func (x *Error) GetFields() map[string]string {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
 var File_pollmux_codecs_protobuf_envelope_proto protoreflect.FileDescriptor
 
 const file_pollmux_codecs_protobuf_envelope_proto_rawDesc = "" +
 	"\n" +
-	"&pollmux/codecs/protobuf/envelope.proto\x12\x10velaros.protobuf\"B\n" +
+	"&pollmux/codecs/protobuf/envelope.proto\x12\x10velaros.protobuf\"\x92\x01\n" +
 	"\bEnvelope\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"\x1d\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\x12\x12\n" +
+	"\x04code\x18\b \x01(\tR\x04code\x12\x14\n" +
+	"\x05event\x18\t \x01(\tR\x05event\x12\x12\n" +
+	"\x04room\x18\n" +
+	" \x01(\tR\x04room\x12\x10\n" +
+	"\x03pos\x18\v \x01(\tR\x03pos\"\x96\x01\n" +
 	"\x05Error\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05errorB,Z*github.com/pollmux/pollmux/codecs/protobufb\x06proto3"
+	"\x05error\x18\x01 \x01(\tR\x05error\x12<\n" +
+	"\x06fields\x18\xff\x0f \x03(\v2#.velaros.protobuf.Error.FieldsEntryR\x06fields\x1a9\n" +
+	"\vFieldsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B,Z*github.com/pollmux/pollmux/codecs/protobufb\x06proto3"
 
 var (
 	file_pollmux_codecs_protobuf_envelope_proto_rawDescOnce sync.Once
@@ -156,17 +211,19 @@ func file_pollmux_codecs_protobuf_envelope_proto_rawDescGZIP() []byte {
 	return file_pollmux_codecs_protobuf_envelope_proto_rawDescData
 }
 
-var file_pollmux_codecs_protobuf_envelope_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_pollmux_codecs_protobuf_envelope_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_pollmux_codecs_protobuf_envelope_proto_goTypes = []any{
 	(*Envelope)(nil), // 0: velaros.protobuf.Envelope
 	(*Error)(nil),    // 1: velaros.protobuf.Error
+	nil,              // 2: velaros.protobuf.Error.FieldsEntry
 }
 var file_pollmux_codecs_protobuf_envelope_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	2, // 0: velaros.protobuf.Error.fields:type_name -> velaros.protobuf.Error.FieldsEntry
+	1, // [1:1] is the sub-list for method output_type
+	1, // [1:1] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_pollmux_codecs_protobuf_envelope_proto_init() }
@@ -180,7 +237,7 @@ func file_pollmux_codecs_protobuf_envelope_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pollmux_codecs_protobuf_envelope_proto_rawDesc), len(file_pollmux_codecs_protobuf_envelope_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

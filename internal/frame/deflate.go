@@ -18,14 +18,20 @@ const compressThreshold = 512
 // A sender strips the first four of these bytes. The rest is an empty final block.
 const streamTail = "\x00\x00\xff\xff\x01\x00\x00\xff\xff"
 
+// A Window is how far back a compressed message may refer, as a power of two: the
+// value of server_max_window_bits, from 8 to 15. Zero means FullWindow.
+type Window uint8
+
+// FullWindow is the window of a client that asked for no smaller one.
+const FullWindow Window = 15
+
+// Full reports whether a client with this window can read the frames of AppendMessage.
+func (w Window) Full() bool { return w == 0 || w == FullWindow }
+
 // No window is kept between messages, so connections share the streams. A
 // sync.Pool keeps about one of each per running worker.
 var (
-	deflaters = sync.Pool{New: func() any {
-		d := new(deflater)
-		d.stream, _ = flate.NewWriter(d, flate.BestSpeed) // fails only for a bad level
-		return d
-	}}
+	deflaters [FullWindow + 1]sync.Pool // by Window
 	inflaters = sync.Pool{New: func() any {
 		i := new(inflater)
 		i.stream = flate.NewReader(&i.source).(resettableReader)
@@ -36,6 +42,17 @@ var (
 type deflater struct {
 	stream *flate.Writer
 	out    *buffer.Buffer
+}
+
+// newDeflater drops errors, which only a bad level or window can cause.
+func newDeflater(window Window) *deflater {
+	d := new(deflater)
+	if window == FullWindow {
+		d.stream, _ = flate.NewWriter(d, flate.BestSpeed)
+	} else {
+		d.stream, _ = flate.NewWriterWindow(d, 1<<window)
+	}
+	return d
 }
 
 func (d *deflater) Write(data []byte) (int, error) {
@@ -53,13 +70,22 @@ type inflater struct {
 	source bytes.Reader
 }
 
+// Deflate is FullWindow.Deflate.
+func Deflate(payload []byte) *buffer.Buffer { return FullWindow.Deflate(payload) }
+
 // Deflate returns payload compressed, or nil if it is better sent as it is.
-func Deflate(payload []byte) *buffer.Buffer {
+func (w Window) Deflate(payload []byte) *buffer.Buffer {
 	if len(payload) < compressThreshold {
 		return nil
 	}
-	d := deflaters.Get().(*deflater)
-	defer deflaters.Put(d)
+	if w.Full() || len(payload) <= 1<<w {
+		w = FullWindow
+	}
+	d, ok := deflaters[w].Get().(*deflater)
+	if !ok {
+		d = newDeflater(w)
+	}
+	defer deflaters[w].Put(d)
 	out := buffer.Get(len(payload) / 2)
 	d.out = out
 	d.stream.Reset(d)

@@ -17,6 +17,8 @@ var (
 type Parser struct {
 	// Deflate says that permessage-deflate was agreed.
 	Deflate bool
+	// Window bounds what is sent. It is kept here, where it takes no room.
+	Window Window
 
 	discarding bool
 	unfinished *assembler // nil between messages
