@@ -19,6 +19,7 @@ import (
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/broker/redis"
+	"github.com/pollmux/pollmux/integration/internal/servers"
 )
 
 // probe uses a broker.Link directly, for what is particular to one service.
@@ -30,7 +31,7 @@ type probe struct {
 }
 
 func openProbe(t *testing.T, b broker.Broker) *probe {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), servers.Patience)
 	p := &probe{t: t, ctx: ctx, received: make(chan string, 4096)}
 	p.Link = b.Open(func(room string, packet []byte) { p.received <- room + "=" + string(packet) })
 	t.Cleanup(func() {
@@ -61,8 +62,8 @@ func (p *probe) roundTrip(room string) {
 }
 
 func TestManyRoomsSubscribeAtOnce(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		p := openProbe(t, s.connect(""))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		p := openProbe(t, s.Connect(""))
 		var subscribing sync.WaitGroup
 		for i := range 300 {
 			subscribing.Go(func() {
@@ -71,27 +72,27 @@ func TestManyRoomsSubscribeAtOnce(t *testing.T) {
 				}
 			})
 		}
-		if subscribing.Wait(); s.subscriptions() != 300 {
-			t.Errorf("the server has %d subscriptions", s.subscriptions())
+		if subscribing.Wait(); s.Subscriptions() != 300 {
+			t.Errorf("the server has %d subscriptions", s.Subscriptions())
 		}
 	})
 }
 
 func TestFailedSubscriptionIsNotRestored(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		p := openProbe(t, s.connect(""))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		p := openProbe(t, s.Connect(""))
 		p.roundTrip("left")
-		s.kill()
+		s.Kill()
 		brief, cancel := context.WithTimeout(p.ctx, time.Second)
 		defer cancel()
 		if p.Subscribe(brief, "failed") == nil {
 			t.Error("Subscribe succeeded without a server")
 		}
 		_ = p.Unsubscribe(p.ctx, "left") // final, with or without an error
-		s.start()
-		eventually(t, "the link is back", func() bool { return p.Subscribe(p.ctx, "new") == nil })
-		if s.subscriptions() != 1 {
-			t.Errorf("the server has %d subscriptions, want only the new one", s.subscriptions())
+		s.Start()
+		servers.Eventually(t, "the link is back", func() bool { return p.Subscribe(p.ctx, "new") == nil })
+		if s.Subscriptions() != 1 {
+			t.Errorf("the server has %d subscriptions, want only the new one", s.Subscriptions())
 		}
 	})
 }
@@ -99,10 +100,10 @@ func TestFailedSubscriptionIsNotRestored(t *testing.T) {
 func TestNATSRefusals(t *testing.T) {
 	t.Parallel()
 	deny := &natsserver.SubjectPermission{Deny: []string{"pollmux.secret"}}
-	s := startNATS(t, natsserver.Options{MaxPayload: 1024, Users: []*natsserver.User{
+	s := servers.StartNATS(t, natsserver.Options{MaxPayload: 1024, Users: []*natsserver.User{
 		{Username: "node", Password: "test", Permissions: &natsserver.Permissions{Publish: deny, Subscribe: deny}},
 	}})
-	conn := s.client(natsgo.UserInfo("node", "test"))
+	conn := s.Client(natsgo.UserInfo("node", "test"))
 	p := openProbe(t, nats.New(conn))
 	check := func(err, want error) {
 		t.Helper()
@@ -120,9 +121,9 @@ func TestNATSRefusals(t *testing.T) {
 
 func TestRedisRefusals(t *testing.T) {
 	t.Parallel()
-	s := startRedis(t, "--user", "node", "on", ">test", "+@all", "resetchannels", "&pollmux:open*")
+	s := servers.StartRedis(t, "--user", "node", "on", ">test", "+@all", "resetchannels", "&pollmux:open*")
 	for _, protocol := range []int{2, 3} {
-		p := openProbe(t, redis.New(s.client(goredis.Options{Username: "node", Password: "test", Protocol: protocol})))
+		p := openProbe(t, redis.New(s.Client(goredis.Options{Username: "node", Password: "test", Protocol: protocol})))
 		p.roundTrip("open1")
 		for _, err := range []error{p.Subscribe(p.ctx, "secret"), p.Publish(p.ctx, "secret", nil)} {
 			if err == nil || !strings.Contains(err.Error(), "NOPERM") {
@@ -131,7 +132,7 @@ func TestRedisRefusals(t *testing.T) {
 		}
 		p.roundTrip("open2")
 	}
-	p := openProbe(t, redis.New(s.client(goredis.Options{Username: "node", Password: "wrong"})))
+	p := openProbe(t, redis.New(s.Client(goredis.Options{Username: "node", Password: "wrong"})))
 	if err := p.Subscribe(p.ctx, "open"); err == nil || !strings.Contains(err.Error(), "WRONGPASS") {
 		t.Errorf("got %v, want WRONGPASS", err)
 	}
@@ -139,12 +140,7 @@ func TestRedisRefusals(t *testing.T) {
 
 func TestRedisCluster(t *testing.T) {
 	t.Parallel()
-	s := startRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(freePort(t)),
-		"--cluster-announce-ip", "127.0.0.1")
-	must(t, s.admin.Do(t.Context(), "cluster", "addslotsrange", 0, 16383).Err())
-	client := goredis.NewClusterClient(&goredis.ClusterOptions{Addrs: []string{loopback(s.port)}})
-	t.Cleanup(func() { client.Close() })
-	p := openProbe(t, redis.New(client))
+	p := openProbe(t, redis.New(servers.StartRedisCluster(t, 1).Client()))
 	p.roundTrip("one")
 	p.roundTrip("{two}")
 }
@@ -157,8 +153,8 @@ type faultyConn struct {
 
 func (c faultyConn) Write(data []byte) (int, error) { return c.write(c.Conn, data) }
 
-func (s *redisServer) faultyClient(write func(net.Conn, []byte) (int, error)) *goredis.Client {
-	return s.client(goredis.Options{Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
+func faultyClient(s *servers.Redis, write func(net.Conn, []byte) (int, error)) *goredis.Client {
+	return s.Client(goredis.Options{Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		if err != nil {
 			return nil, err
@@ -170,7 +166,7 @@ func (s *redisServer) faultyClient(write func(net.Conn, []byte) (int, error)) *g
 func TestRedisPublishIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
 	t.Parallel()
 	var cut atomic.Bool
-	p := openProbe(t, redis.New(startRedis(t).faultyClient(func(conn net.Conn, data []byte) (int, error) {
+	p := openProbe(t, redis.New(faultyClient(servers.StartRedis(t), func(conn net.Conn, data []byte) (int, error) {
 		n, err := conn.Write(data)
 		if bytes.Contains(data, []byte("unanswered")) && !cut.Swap(true) {
 			_, _ = conn.Read(make([]byte, 64))
@@ -188,9 +184,9 @@ func TestRedisPublishIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
 
 func TestRedisSilentConnectionIsReplaced(t *testing.T) {
 	t.Parallel()
-	s := startRedis(t)
+	s := servers.StartRedis(t)
 	var subscriber, silenced atomic.Pointer[net.TCPConn]
-	client := s.faultyClient(func(conn net.Conn, data []byte) (int, error) {
+	client := faultyClient(s, func(conn net.Conn, data []byte) (int, error) {
 		tcp := conn.(*net.TCPConn)
 		if tcp == silenced.Load() {
 			return len(data), nil
@@ -204,7 +200,7 @@ func TestRedisSilentConnectionIsReplaced(t *testing.T) {
 	must(t, p.Subscribe(p.ctx, "old"))
 	silenced.Store(subscriber.Load())
 	must(t, p.Subscribe(p.ctx, "new"))
-	eventually(t, "a new connection has both rooms", func() bool {
-		return subscriber.Load() != silenced.Load() && s.subscriptions() == 2
+	servers.Eventually(t, "a new connection has both rooms", func() bool {
+		return subscriber.Load() != silenced.Load() && s.Subscriptions() == 2
 	})
 }

@@ -17,6 +17,7 @@ import (
 	vmsgpack "github.com/vmihailenco/msgpack/v5"
 
 	"github.com/pollmux/pollmux/broker"
+	"github.com/pollmux/pollmux/integration/internal/servers"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -53,7 +54,7 @@ func startNode(t *testing.T, b broker.Broker, codecs ...any) *node {
 }
 
 func (n *node) shutDown() {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), servers.Patience)
 	defer cancel()
 	must(n.t, n.Shutdown(ctx))
 }
@@ -97,7 +98,7 @@ func (n *node) member(protocol string, rooms ...string) *client {
 // MessagePack is first rewritten as JSON.
 func (c *client) next() string {
 	c.t.Helper()
-	must(c.t, c.conn.SetReadDeadline(time.Now().Add(patience)))
+	must(c.t, c.conn.SetReadDeadline(time.Now().Add(servers.Patience)))
 	kind, data, err := c.conn.ReadMessage()
 	must(c.t, err)
 	if c.conn.Subprotocol() == "velaros-msgpack" {

@@ -8,13 +8,14 @@ import (
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/codecs/msgpack"
+	"github.com/pollmux/pollmux/integration/internal/servers"
 )
 
 func TestNodesWithDifferentCodecs(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		rawNode := startNode(t, s.connect(""))
-		jsonNode := startNode(t, s.connect(""), json.Middleware())
-		packNode := startNode(t, s.connect(""), msgpack.Middleware())
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		rawNode := startNode(t, s.Connect(""))
+		jsonNode := startNode(t, s.Connect(""), json.Middleware())
+		packNode := startNode(t, s.Connect(""), msgpack.Middleware())
 		raw, asJSON, packed := rawNode.member("", "room"), jsonNode.member("", "room"), packNode.member("velaros-msgpack", "room")
 
 		must(t, jsonNode.Publish("room", "hi"))
@@ -46,11 +47,11 @@ func TestNodesWithDifferentCodecs(t *testing.T) {
 }
 
 func TestNodeSubscribesOnlyWhereItHasMembers(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		n := startNode(t, s.connect(""))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		n := startNode(t, s.Connect(""))
 		expect := func(count int) {
 			t.Helper()
-			eventually(t, strconv.Itoa(count)+" subscriptions exist", func() bool { return s.subscriptions() == count })
+			servers.Eventually(t, strconv.Itoa(count)+" subscriptions exist", func() bool { return s.Subscriptions() == count })
 		}
 		must(t, n.Publish("elsewhere", "x"))
 		expect(0)
@@ -67,26 +68,26 @@ func TestNodeSubscribesOnlyWhereItHasMembers(t *testing.T) {
 }
 
 func TestRoutersShareAClientAndPrefixesKeepThemApart(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		shop := s.connect("shop")
-		a, b, other := startNode(t, shop), startNode(t, shop), startNode(t, s.connect("shop.staging"))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		shop := s.Connect("shop")
+		a, b, other := startNode(t, shop), startNode(t, shop), startNode(t, s.Connect("shop.staging"))
 		leaver, stayer, outsider := a.member("", "room"), b.member("", "room"), other.member("", "room")
 		leaver.Leave("room")
 		must(t, other.Publish("room", "staging"))
 		must(t, a.Publish("room", "shop"))
 		stayer.expect("shop")
-		must(t, startNode(t, s.connect("shop.staging")).Publish("room", "end"))
+		must(t, startNode(t, s.Connect("shop.staging")).Publish("room", "end"))
 		outsider.expect("staging", "end")
 	})
 }
 
 func TestForeignBytesAreLoggedAndSkipped(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		a, b := startNode(t, s.connect("")), startNode(t, s.connect(""))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		a, b := startNode(t, s.Connect("")), startNode(t, s.Connect(""))
 		c := b.member("", "room")
-		s.publishRaw("room", "hello")
-		s.publishRaw("room", "")
-		s.publishRaw("room", "PMX\x01othernod\x80\x07by hand")
+		s.PublishRaw("room", "hello")
+		s.PublishRaw("room", "")
+		s.PublishRaw("room", "PMX\x01othernod\x80\x07by hand")
 		must(t, a.Publish("room", "after"))
 		c.expect("by hand", "after")
 		if log := b.logged(); !strings.Contains(log, "not a pollmux packet") {
@@ -96,11 +97,11 @@ func TestForeignBytesAreLoggedAndSkipped(t *testing.T) {
 }
 
 func TestBrokerDiesAndReturns(t *testing.T) {
-	eachServer(t, func(t *testing.T, s server) {
-		a, b := startNode(t, s.connect("")), startNode(t, s.connect(""))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		a, b := startNode(t, s.Connect("")), startNode(t, s.Connect(""))
 		near, far := a.member("", "room"), b.member("", "room", "other")
 		for range 2 {
-			s.kill()
+			s.Kill()
 			if err := a.Publish("room", "during"); err == nil || !strings.Contains(err.Error(), "broker") {
 				t.Fatalf("Publish without a broker = %v", err)
 			}
@@ -111,9 +112,9 @@ func TestBrokerDiesAndReturns(t *testing.T) {
 			must(t, far.Send("still here"))
 			far.expect("still here")
 
-			s.start()
-			eventually(t, "the subscriptions are back", func() bool { return s.subscriptions() == 3 })
-			eventually(t, "publishing works", func() bool { return a.Publish("nobody", "x") == nil })
+			s.Start()
+			servers.Eventually(t, "the subscriptions are back", func() bool { return s.Subscriptions() == 3 })
+			servers.Eventually(t, "publishing works", func() bool { return a.Publish("nobody", "x") == nil })
 			must(t, a.Publish("room", "after"))
 			must(t, a.Publish("other", "too"))
 			near.expect("after")

@@ -12,6 +12,7 @@ import (
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/codecs/msgpack"
 	"github.com/pollmux/pollmux/codecs/protobuf"
+	"github.com/pollmux/pollmux/integration/internal/servers"
 )
 
 // eachBroker runs test with two nodes on each broker. With the default broker
@@ -21,8 +22,8 @@ func eachBroker(t *testing.T, test func(t *testing.T, a, b *node), codecs ...any
 		n := startNode(t, nil, codecs...)
 		test(t, n, n)
 	})
-	eachServer(t, func(t *testing.T, s server) {
-		test(t, startNode(t, s.connect(""), codecs...), startNode(t, s.connect(""), codecs...))
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		test(t, startNode(t, s.Connect(""), codecs...), startNode(t, s.Connect(""), codecs...))
 	})
 }
 

@@ -1,0 +1,90 @@
+package servers
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	goredis "github.com/redis/go-redis/v9"
+)
+
+// Sentinel is a master, its replica, and one sentinel that watches them.
+type Sentinel struct {
+	Master, Replica *Redis
+	sentinel        *Redis
+}
+
+const masterName = "test"
+
+// StartSentinel returns once the replica has the master's data.
+func StartSentinel(t testing.TB) *Sentinel {
+	master := StartRedis(t, "--repl-diskless-sync-delay", "0")
+	replica := StartRedis(t, "--replicaof", "127.0.0.1", strconv.Itoa(master.port))
+	Eventually(t, "the replica follows", func() bool {
+		return strings.Contains(replica.Admin.Info(t.Context(), "replication").Val(), "master_link_status:up")
+	})
+	file := filepath.Join(t.TempDir(), "sentinel.conf")
+	must(t, os.WriteFile(file, fmt.Appendf(nil, "sentinel monitor %s 127.0.0.1 %d 1\n", masterName, master.port), 0o600))
+	return &Sentinel{master, replica, startRedis(t, []string{file, "--sentinel"}, nil)}
+}
+
+// Client returns a client that asks the sentinel for the master.
+func (s *Sentinel) Client() *goredis.Client {
+	client := goredis.NewFailoverClient(&goredis.FailoverOptions{MasterName: masterName, SentinelAddrs: []string{s.sentinel.Addr()}})
+	s.sentinel.t.Cleanup(func() { client.Close() })
+	return client
+}
+
+// Failover promotes the replica while the master goes on running. It returns
+// once the sentinel names the new master, and swaps the two fields.
+func (s *Sentinel) Failover() {
+	t, admin := s.sentinel.t, s.sentinel.Admin
+	Eventually(t, "the sentinel starts a failover", func() bool {
+		return admin.Do(t.Context(), "sentinel", "failover", masterName).Err() == nil
+	})
+	Eventually(t, "the sentinel names the new master", func() bool {
+		addr, _ := admin.Do(t.Context(), "sentinel", "get-master-addr-by-name", masterName).StringSlice()
+		return strings.Join(addr, ":") == s.Replica.Addr()
+	})
+	s.Master, s.Replica = s.Replica, s.Master
+}
+
+// RedisCluster is masters without replicas, which share the slots evenly and in order.
+type RedisCluster []*Redis
+
+// StartRedisCluster returns once every master serves. They go on serving when one is lost.
+func StartRedisCluster(t testing.TB, masters int) (cluster RedisCluster) {
+	const slots = 16384
+	for i := range masters {
+		bus := freePort(t)
+		s := StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(bus),
+			"--cluster-announce-ip", "127.0.0.1", "--cluster-require-full-coverage", "no")
+		s.Do("cluster", "addslotsrange", i*slots/masters, (i+1)*slots/masters-1)
+		s.Do("cluster", "set-config-epoch", i+1)
+		for _, other := range cluster {
+			other.Do("cluster", "meet", "127.0.0.1", s.port, bus)
+		}
+		cluster = append(cluster, s)
+	}
+	for _, s := range cluster {
+		Eventually(t, "the cluster is whole", func() bool {
+			info := s.Admin.ClusterInfo(t.Context()).Val()
+			return strings.Contains(info, "cluster_state:ok") && strings.Contains(info, "cluster_slots_ok:"+strconv.Itoa(slots))
+		})
+	}
+	return cluster
+}
+
+// Client returns a client that knows every master.
+func (c RedisCluster) Client() *goredis.ClusterClient {
+	options := goredis.ClusterOptions{DialerRetries: 1}
+	for _, s := range c {
+		options.Addrs = append(options.Addrs, s.Addr())
+	}
+	client := goredis.NewClusterClient(&options)
+	c[0].t.Cleanup(func() { client.Close() })
+	return client
+}
