@@ -6,22 +6,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/vmihailenco/msgpack/v5/msgpcode"
-
 	"github.com/pollmux/pollmux/internal/codec"
 )
-
-var format = &codec.Codec{
-	Kind:         codec.MessagePack,
-	Empty:        []byte{msgpcode.FixedMapLow},
-	Decode:       decode,
-	MayHaveEvent: func(frame []byte) bool { return bytes.Contains(frame, []byte("vent")) }, // v is rarer than e
-	AppendWith:   appendWith,
-	Extend:       extend,
-	Unmarshal:    unmarshal,
-	Append:       appendEnvelope,
-	Error:        func(text string) any { return Error(text) },
-}
 
 func decode(frame []byte) (codec.Envelope, error) {
 	d := envelopeDecoder{scanner: scanner{data: frame}}
@@ -34,6 +20,9 @@ func decode(frame []byte) (codec.Envelope, error) {
 	}
 	return d.Envelope, nil
 }
+
+// mayHaveEvent leaves out the key's first letter, because a search stops at each e.
+func mayHaveEvent(frame []byte) bool { return bytes.Contains(frame, []byte("vent")) }
 
 type envelopeDecoder struct {
 	scanner

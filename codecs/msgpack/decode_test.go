@@ -118,13 +118,13 @@ func TestDepthLimit(t *testing.T) {
 		if _, err := decode(nested(maxDepth)); err != nil {
 			t.Error(err)
 		}
-		if err := unmarshal(nested(maxDepth), new(any)); err != nil {
+		if err := format.Unmarshal(nested(maxDepth), new(any)); err != nil {
 			t.Error(err)
 		}
 		for _, frame := range [][]byte{nested(maxDepth + 1), nested(100_000)} {
 			_, err := decode(frame)
 			codectest.WantError(t, err, "nested too deeply")
-			codectest.WantError(t, unmarshal(frame, new(any)), "nested too deeply")
+			codectest.WantError(t, format.Unmarshal(frame, new(any)), "nested too deeply")
 		}
 	}
 }
@@ -153,7 +153,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		for _, target := range targets {
 			// An empty map or record in an array takes one byte, and up to some hundreds in memory.
-			codectest.WantProportionate(t, 64*len(frame), func() { _ = unmarshal(frame, reflect.New(target).Interface()) })
+			codectest.WantProportionate(t, 64*len(frame), func() { _ = format.Unmarshal(frame, reflect.New(target).Interface()) })
 		}
 		got, decodeErr := codectest.Decode(t, format, frame)
 		reply, err := codectest.Append(t, format, codec.ID{Text: got.ID, Numeric: got.NumericID}, nil)

@@ -39,6 +39,7 @@ func newValidationError(faults ...FieldError) validationError {
 // A writer collects its encoder's output in the caller's buffer.
 type writer struct {
 	encoder *msgpack.Encoder
+	dialect *dialect
 	dst     []byte // nil while in the pool
 }
 
@@ -81,7 +82,7 @@ func (w *writer) data(value any) error {
 	case codec.JSONText:
 		return w.jsonText(special)
 	}
-	return w.encoder.Encode(value)
+	return w.value(value)
 }
 
 func (w *writer) errorData(e codec.ErrorData) error {
@@ -117,10 +118,11 @@ func (w *writer) id(envelope int, id codec.ID) error {
 }
 
 // openEnvelope returns a writer that has started a map at the end of dst.
-func openEnvelope(dst []byte) *writer {
+func (d *dialect) openEnvelope(dst []byte) *writer {
 	w := writers.Get().(*writer)
-	w.dst = dst
+	w.dst, w.dialect = dst, d
 	w.encoder.Reset(w)
+	w.encoder.SetCustomStructTag(d.fallbackTag)
 	w.openMap()
 	return w
 }
@@ -135,11 +137,11 @@ func (w *writer) finish(dst []byte, err error) ([]byte, error) {
 	return dst, err
 }
 
-func appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
+func (d *dialect) appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
 	if _, named := value.(codec.Named); named {
-		return appendWith(dst, codec.Header{ID: id}, value)
+		return d.appendWith(dst, codec.Header{ID: id}, value)
 	}
-	w := openEnvelope(dst)
+	w := d.openEnvelope(dst)
 	if value != nil {
 		w.key(len(dst), "data")
 		err = w.data(value)
@@ -150,9 +152,9 @@ func appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
 	return w.finish(dst, err)
 }
 
-func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
+func (d *dialect) appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
 	value = h.Unwrap(value)
-	w := openEnvelope(dst)
+	w := d.openEnvelope(dst)
 	err := w.header(len(dst), &h)
 	if err == nil && value != nil {
 		w.key(len(dst), "data")
@@ -164,11 +166,11 @@ func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
 // maxKeys is how many keys an envelope of ours can have.
 const maxKeys = 7
 
-func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+func (d *dialect) extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
 	if len(envelope) == 0 || envelope[0]-msgpcode.FixedMapLow > maxKeys {
 		return dst, errors.New("not a MessagePack envelope")
 	}
-	w := openEnvelope(dst)
+	w := d.openEnvelope(dst)
 	w.dst[len(dst)] = envelope[0]
 	err := w.header(len(dst), &h)
 	w.dst = append(w.dst, envelope[1:]...)

@@ -11,14 +11,14 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 )
 
-func unmarshal(payload []byte, into any) error {
+func (d *dialect) unmarshal(payload []byte, into any) error {
 	// The library allocates what a header claims, and recurses without limit.
 	s := scanner{data: payload, findDecoys: true}
 	var err error
 	if !s.value(new(head), 0) {
 		err = s.fault
 	} else if err = s.end(); err == nil {
-		err = convert(payload, s.decoys, into)
+		err = d.convert(payload, s.decoys, into)
 	}
 	if err != nil {
 		return fmt.Errorf("invalid MessagePack payload: %w", err)
@@ -31,6 +31,7 @@ func unmarshal(payload []byte, into any) error {
 type reader struct {
 	bytes.Reader
 	decoder *msgpack.Decoder
+	dialect *dialect
 	decoys  []int
 	last    int // the offset of the latest ReadByte
 }
@@ -49,7 +50,7 @@ func (r *reader) ReadByte() (byte, error) {
 
 // convert fills into from a scanned payload. A reader that failed is not reused,
 // because its decoder may be left in mid-value.
-func convert(payload []byte, decoys []int, into any) (err error) {
+func (d *dialect) convert(payload []byte, decoys []int, into any) (err error) {
 	defer func() {
 		// Some mistyped input panics in the library, such as an array as a map's key.
 		if cause := recover(); cause != nil {
@@ -58,9 +59,10 @@ func convert(payload []byte, decoys []int, into any) (err error) {
 	}()
 	r := readers.Get().(*reader)
 	r.Reset(payload)
-	r.decoys = decoys
+	r.decoys, r.dialect = decoys, d
 	r.decoder.Reset(r)
-	if err := r.decoder.Decode(into); err != nil {
+	r.decoder.SetCustomStructTag(d.fallbackTag)
+	if err := r.value(into); err != nil {
 		if r.last < len(payload) && strings.Contains(err.Error(), fmt.Sprintf("code=%x ", payload[r.last])) {
 			return fmt.Errorf("found %v at offset %d: %w", layouts[payload[r.last]].kind, r.last, err)
 		}

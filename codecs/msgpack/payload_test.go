@@ -69,7 +69,7 @@ func TestClaimedLengthsAllocateNothing(t *testing.T) {
 			payload := codectest.Bytes(spelling)
 			for _, target := range targets {
 				codectest.WantProportionate(t, len(payload), func() {
-					if unmarshal(payload, reflect.New(target).Interface()) == nil {
+					if format.Unmarshal(payload, reflect.New(target).Interface()) == nil {
 						t.Errorf("accepted as %v", target)
 					}
 				})
@@ -82,10 +82,10 @@ func TestExtensionsHideNoDepth(t *testing.T) {
 	type nest map[string]nest
 	const cause = "an extension where a map belongs"
 	deep := codectest.Bytes("c8 1771 01" + strings.Repeat("81 a1'a'", 2000) + "80")
-	codectest.WantError(t, unmarshal(deep, new(nest)), cause)
+	codectest.WantError(t, format.Unmarshal(deep, new(nest)), cause)
 	// Each empty extension would make the map after it an element of the one before.
 	flat := codectest.Bytes("dc 07d0" + strings.Repeat("81 a1'a' c7 00 01", 2000))
-	codectest.WantError(t, unmarshal(flat, new([]nest)), cause)
+	codectest.WantError(t, format.Unmarshal(flat, new([]nest)), cause)
 }
 
 func TestMistypedPayloadsNameTheCause(t *testing.T) {
