@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -49,6 +50,9 @@ func TestRowsRun(t *testing.T) {
 		for i := range r.entrants {
 			r.entrants[i].conns, r.entrants[i].plan.Rate = 4, 0
 		}
+		if r.redis {
+			need.Program(t, redisProgram)
+		}
 		result, err := measureRow(t.Context(), m, settings{rounds: 1, duration: 2 * time.Millisecond}, r)
 		if err != nil {
 			t.Errorf("%s: %v", r.name, err)
@@ -71,12 +75,22 @@ func resultOf(m metric, samples map[string][]float64) rowResult {
 func TestVerdicts(t *testing.T) {
 	result := resultOf(p99, map[string][]float64{pollmux: {90, 8, 7}, gws: {9, 11}, coder: {16}, floor: {1}, uws: {2}})
 	r := row{targets: []target{
-		ratio(p99, 0.8, gws), ratio(p99, 0.79, bestGoPeer), atMost(p99, pollmux, 7.9), ratio(p99, 1, nbio), atMost(p50, pollmux, 1),
+		ratio(p99, 0.8, gws), ratio(p99, 0.79, bestGoPeer), atMost(p99, 7.9), ratio(p99, 1, nbio), atMost(p50, 1),
 	}}
 	want := []verdict{
 		{"p99 ms ≤ 0.8 × gws", "0.800 ×", true},
 		{"p99 ms ≤ 0.79 × best Go peer", "0.800 × gws", false},
 		{"p99 ms ≤ 7.9", "8.00", false},
+	}
+	if got := r.verdicts(result); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+
+	result = resultOf(perSecond, map[string][]float64{pollmux: {90}, gws: {100}, gorilla: {50}})
+	r = row{targets: []target{ratio(perSecond, 0.9, bestGoPeer), ratio(perSecond, 1, bestGoPeer)}}
+	want = []verdict{
+		{"messages per second ≥ 0.9 × best Go peer", "0.900 × gws", true},
+		{"messages per second ≥ 1 × best Go peer", "0.900 × gws", false},
 	}
 	if got := r.verdicts(result); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
@@ -111,20 +125,20 @@ func TestPublishReplacesOnlyTheMeasuredRows(t *testing.T) {
 		"echo-1": resultOf(cpuPerMessage, map[string][]float64{pollmux: {11.1}, gws: {22.2}, nbio: {33.3}}),
 		"idle":   resultOf(bytesPerConn, map[string][]float64{pollmux: {1234}, nbio: {1000}}),
 	}
-	second := results{"echo-1": resultOf(cpuPerMessage, map[string][]float64{pollmux: {44.4}, gws: {88.8}})}
+	second := results{"echo-1": resultOf(cpuPerMessage, map[string][]float64{pollmux: {44.4}, gws: {88.8}, before: {33.3}})}
 	for _, measured := range []results{first, second} {
 		if err := publish(checkout, measured); err != nil {
 			t.Fatal(err)
 		}
 	}
 	page, drawing := readFile(t, checkout, pageFile), readFile(t, checkout, chartFile)
-	for _, part := range []string{"above\n", "below\n", "**44.4**", "| 0.500 × | met |", "| 1,234 |", "| 1.23 × | **missed** |"} {
+	for _, part := range []string{"above\n", "below\n", "**44.4**", "| 1,234 |", "**1,000**"} {
 		if !strings.Contains(page, part) {
 			t.Errorf("no %q in:\n%s", part, page)
 		}
 	}
-	if strings.Contains(page+drawing, "33.3") {
-		t.Error("a figure from the earlier run is left in the replaced row")
+	if strings.Contains(page+drawing+readFile(t, checkout, resultsFile), "33.3") {
+		t.Error("a figure of the earlier run, or of another checkout, is left")
 	}
 	if err := xml.Unmarshal([]byte(drawing), new(struct{})); err != nil || !strings.Contains(drawing, ">1,234<") {
 		t.Errorf("%v in:\n%s", err, drawing)

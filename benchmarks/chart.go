@@ -11,7 +11,7 @@ import (
 )
 
 // The chart is a grid of panels, one to a row, each with its own scale from 0.
-var chartRows = []string{"echo-1", "routed-1", "idle", "echo-16", "routed-16", "broadcast-16"}
+var chartRows = []string{"routed-1", "echo-1", "idle", "routed-16", "echo-16", "broadcast-16"}
 
 const (
 	chartColumns = 3

@@ -11,7 +11,13 @@ require (
 	github.com/julienschmidt/httprouter v1.3.0
 	github.com/lesismal/nbio v1.6.8
 	github.com/lxzan/gws v1.8.9
+	github.com/redis/go-redis/v9 v9.24.0
 	golang.org/x/sys v0.51.0
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	go.uber.org/atomic v1.12.0 // indirect
 )
 
 require (

@@ -27,6 +27,7 @@ type machine struct {
 	loadCore, serverCore int
 	checkout             string // the repository's root
 	bun                  string // the program; empty if it is not installed
+	before               string // the benchmark command of another checkout; empty if there is none
 	description          string
 }
 
@@ -61,6 +62,17 @@ func claimMachine() (*machine, error) {
 	}
 	runtime.GOMAXPROCS(1)
 	return m, pinProcess(m.loadCore)
+}
+
+// build compiles the main package in dir, into the folder bin.
+func build(dir, bin string, env ...string) (string, error) {
+	program := filepath.Join(bin, filepath.Base(dir))
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", program, ".")
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building %s: %w\n%s", dir, err, output)
+	}
+	return program, nil
 }
 
 func findCheckout() (string, error) {
@@ -109,7 +121,7 @@ func pinProcess(cores ...int) error {
 }
 
 // start runs a server on the server's core, or on both.
-func (m *machine) start(config childConfig, bothCores bool) (*child.Process, error) {
+func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 	argument, err := json.Marshal(config)
 	if err != nil {
 		return nil, err
@@ -119,7 +131,10 @@ func (m *machine) start(config childConfig, bothCores bool) (*child.Process, err
 		return nil, err
 	}
 	cmd := exec.Command(self, serveCommand, string(argument))
-	if config.Server == servers.UWS {
+	switch {
+	case e.label == before:
+		cmd = exec.Command(m.before, serveCommand, string(argument))
+	case config.Server == servers.UWS:
 		cmd = exec.Command(m.bun, filepath.Join(m.checkout, "benchmarks/uws/server.js"), string(argument))
 	}
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "GOMAXPROCS=") })
@@ -129,7 +144,7 @@ func (m *machine) start(config childConfig, bothCores bool) (*child.Process, err
 	// A process inherits its cores from the thread that starts it, so its runtime
 	// sizes itself for them from the first instruction.
 	cores := []int{m.serverCore}
-	if bothCores {
+	if e.bothCores {
 		cores = append(cores, m.loadCore)
 	}
 	runtime.LockOSThread()

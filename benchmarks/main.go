@@ -8,13 +8,16 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"os/signal"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -49,8 +52,9 @@ func run() error {
 	rowNames := flag.String("rows", "*", "rows to run: comma-separated `names`, which may contain *")
 	serverNames := flag.String("servers", strings.Join(allServers, ","), "servers to run: comma-separated `names`")
 	list := flag.Bool("list", false, "list the rows and exit")
-	flag.IntVar(&s.rounds, "rounds", 5, "interleaved rounds of each row; slow rows run fewer")
-	flag.DurationVar(&s.duration, "duration", 0, "measured time of one server in one round (default 1s; 500ms for more than four rows)")
+	other := flag.String("before", "", "also run pollmux as it is in this other `checkout`, to compare the two")
+	flag.IntVar(&s.rounds, "rounds", 0, "rounds of each row (default: the row's own, as -list shows)")
+	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "measured time of one server in one round")
 	flag.StringVar(&s.profiles.CPU, "cpuprofile", "", "write a CPU profile of pollmux's last round to `file`")
 	flag.StringVar(&s.profiles.Heap, "heapprofile", "", "write a heap profile of pollmux's last round to `file`")
 	flag.StringVar(&s.profiles.Mutex, "mutexprofile", "", "write a mutex profile of pollmux's last round to `file`")
@@ -60,12 +64,12 @@ func run() error {
 	switch {
 	case *list:
 		for _, r := range allRows() {
-			fmt.Printf("%-18s %s\n", r.name, r.title)
+			fmt.Printf("%-18s %d × %s\n", r.name, r.rounds, r.title)
 		}
 		return nil
 	case flag.NArg() > 0:
 		return fmt.Errorf("unexpected argument %q; choose rows with -rows", flag.Arg(0))
-	case s.rounds < 1 || s.duration < 0:
+	case s.rounds < 0 || s.duration <= 0:
 		return errors.New("-rounds and -duration must be positive")
 	case s.write && s.profiles != (profiles{}):
 		return errors.New("profiling slows pollmux, so it cannot go with -write")
@@ -81,10 +85,22 @@ func run() error {
 	if err != nil {
 		return err
 	}
+	bin, err := os.MkdirTemp("", "pollmux-benchmarks")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(bin)
+	var otherBuild string
+	if *other != "" {
+		if otherBuild, err = build(filepath.Join(*other, "benchmarks"), bin); err != nil {
+			return fmt.Errorf("-before: %w", err)
+		}
+	}
 	machine, err := claimMachine()
 	if err != nil {
 		return err
 	}
+	machine.before = otherBuild
 	if machine.bun == "" && slices.Contains(chosen, servers.UWS) {
 		fmt.Println("Leaving out uWebSockets. To add it: npm install --prefix benchmarks/uws")
 		chosen = slices.DeleteFunc(chosen, func(name string) bool { return name == servers.UWS })
@@ -92,10 +108,9 @@ func run() error {
 	if s.rows, err = chooseRows(*rowNames, chosen); err != nil {
 		return err
 	}
-	if s.duration == 0 {
-		s.duration = time.Second
-		if len(s.rows) > 4 {
-			s.duration /= 2
+	if machine.before != "" {
+		for i, r := range s.rows {
+			s.rows[i] = r.besideBefore()
 		}
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
@@ -149,10 +164,15 @@ func runRows(ctx context.Context, m *machine, s settings) error {
 	fmt.Println(m.description)
 	var failures []error
 	for _, r := range s.rows {
+		rowStart := time.Now()
 		result, err := measureRow(ctx, m, s, r)
 		if ctx.Err() != nil {
 			failures = append(failures, errors.New("interrupted"))
 			break
+		}
+		if errors.Is(err, exec.ErrNotFound) {
+			fmt.Printf("\nLeaving out %s, which needs a program: %v\n", r.name, err)
+			continue
 		}
 		if err != nil {
 			fmt.Printf("\n%s failed: %v\n", r.name, err)
@@ -160,7 +180,7 @@ func runRows(ctx context.Context, m *machine, s settings) error {
 			continue
 		}
 		measured[r.name] = result
-		printRow(os.Stdout, r, result)
+		printRow(os.Stdout, r, result, time.Since(rowStart))
 	}
 	printSummary(os.Stdout, s.rows, measured, time.Since(start))
 	if s.write {
@@ -172,15 +192,24 @@ func runRows(ctx context.Context, m *machine, s settings) error {
 // measureRow gives each entrant a new process in each round, and starts each
 // round with a different one.
 func measureRow(ctx context.Context, m *machine, s settings, r row) (rowResult, error) {
-	rounds := s.rounds
-	if r.maxRounds > 0 {
-		rounds = min(rounds, r.maxRounds)
+	var redisAddr string
+	if r.redis {
+		addr, stop, err := startRedis(ctx)
+		if err != nil {
+			return rowResult{}, err
+		}
+		defer stop()
+		redisAddr = addr
 	}
 	result := rowResult{Machine: m.description, Samples: map[string]map[string][]float64{}}
-	for round := range rounds {
+	for round := range cmp.Or(s.rounds, r.rounds) {
 		for i := range r.entrants {
 			e := r.entrants[(i+round)%len(r.entrants)]
+			e.spec.Work.Redis = redisAddr
 			figures, err := runTrial(ctx, m, s, e, r.measure)
+			if errors.Is(err, errUnknownWork) {
+				continue
+			}
 			if err != nil {
 				return result, fmt.Errorf("%s: %w", e.label, err)
 			}

@@ -33,6 +33,16 @@ const (
 	lockWaitRate   metric = "lock waits per million messages"
 )
 
+func (m metric) higherIsBetter() bool { return m == perSecond }
+
+// beats reports whether figure a is better than b.
+func (m metric) beats(a, b float64) bool {
+	if m.higherIsBetter() {
+		return a > b
+	}
+	return a < b
+}
+
 // firstConns are opened before a baseline is taken, so that what a server
 // allocates only once is not charged to its connections.
 const firstConns = 16

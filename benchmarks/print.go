@@ -11,8 +11,8 @@ import (
 
 // printRow shows each entrant's medians, and for the first metric also the range
 // over the rounds and the first entrant's ratio to it.
-func printRow(w io.Writer, r row, result rowResult) {
-	fmt.Fprintf(w, "\n%s: %s\n", r.name, r.title)
+func printRow(w io.Writer, r row, result rowResult, took time.Duration) {
+	fmt.Fprintf(w, "\n%s: %s (%d rounds, %v)\n", r.name, r.title, result.rounds(), took.Round(time.Second))
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
 	lead, first := r.metrics[0], r.entrants[0].label
 	fmt.Fprintf(table, "\t%s\trange\t%s ÷ it\t", lead, first)
@@ -24,7 +24,10 @@ func printRow(w io.Writer, r row, result rowResult) {
 	subject, _ := result.median(lead, first)
 	for _, e := range r.entrants {
 		samples := result.sorted(lead, e.label)
-		value, _ := result.median(lead, e.label)
+		value, ran := result.median(lead, e.label)
+		if !ran {
+			continue
+		}
 		fmt.Fprintf(table, "%s\t%s\t%s–%s\t%s\t", e.label, formatFigure(value),
 			formatFigure(samples[0]), formatFigure(samples[len(samples)-1]), formatFigure(subject/value))
 		for _, m := range r.metrics[1:] {

@@ -29,13 +29,23 @@ const (
 	tablesEnd   = "<!-- End of the written part -->\n"
 )
 
-// publish replaces the measured rows, each as a whole, and keeps the others.
+// publish replaces the measured rows, each as a whole, and keeps the others
+// that still exist. The figures of another checkout are left out.
 func publish(checkout string, measured results) error {
 	all, err := readResults(checkout)
 	if err != nil {
 		return err
 	}
 	maps.Copy(all, measured)
+	rows := allRows()
+	maps.DeleteFunc(all, func(name string, _ rowResult) bool {
+		return !slices.ContainsFunc(rows, func(r row) bool { return r.name == name })
+	})
+	for _, result := range all {
+		for _, entrants := range result.Samples {
+			delete(entrants, before)
+		}
+	}
 	stored, err := json.MarshalIndent(all, "", "\t")
 	if err != nil {
 		return err
@@ -81,55 +91,66 @@ func readResults(checkout string) (results, error) {
 }
 
 func tables(all results) string {
-	var (
-		machines []string
-		peers    = newTable(append([]string{"row", "workload", "rounds", "figure"}, allServers...)...)
-		alone    = newTable("row", "workload", "rounds", "figure", "measured")
-		targets  = newTable("row", "target", "measured", "")
-	)
-	for _, r := range allRows() {
-		result, measured := all[r.name]
-		if !measured {
-			continue
-		}
-		if !slices.Contains(machines, result.Machine) {
-			machines = append(machines, result.Machine)
-		}
-		name := "`" + r.name + "`"
-		heading := []string{name, r.title, strconv.Itoa(result.rounds())}
-		for _, m := range r.metrics[:max(r.published, 1)] {
-			if r.comparesServers() {
-				peers.add(slices.Concat(heading, []string{string(m)}, serverCells(result, m))...)
-			} else {
-				alone.add(append(heading, string(m), labelledCells(r, result, m))...)
+	var machines []string
+	var text strings.Builder
+	for _, s := range sections() {
+		s.rows = slices.DeleteFunc(s.rows, func(r row) bool { return all[r.name].rounds() == 0 })
+		for _, r := range s.rows {
+			if !slices.Contains(machines, all[r.name].Machine) {
+				machines = append(machines, all[r.name].Machine)
 			}
-			clear(heading) // further figures of a row stand under its first
 		}
-		for _, v := range r.verdicts(result) {
-			outcome := v.outcome()
-			if !v.met {
-				outcome = "**" + outcome + "**"
-			}
-			targets.add(name, v.goal, v.measured, outcome)
+		if len(s.rows) > 0 {
+			fmt.Fprintf(&text, "\n### %s\n\n%s", s.title, s.table(all))
 		}
 	}
-	return fmt.Sprintf("\nMeasured on %s.\n\n### Beside the peers\n\nLower is better. The best library of each line is in bold.\n\n%s\n### pollmux alone\n\n%s\n### Targets\n\n%s\n",
-		strings.Join(machines, "; and on "), peers, alone, targets)
+	return fmt.Sprintf("\nMeasured on %s.\n%s\n", strings.Join(machines, "; and on "), &text)
 }
 
-func (r row) comparesServers() bool {
-	return len(r.entrants) > 1 && r.entrants[1].label == r.entrants[1].spec.Server
+func (s section) table(all results) *table {
+	columns := []string{"measured"}
+	if !s.alone {
+		columns = s.labels()
+	}
+	t := newTable(append([]string{"row", "workload", "rounds", "figure"}, columns...)...)
+	for _, r := range s.rows {
+		result := all[r.name]
+		heading := []string{"`" + r.name + "`", r.title, strconv.Itoa(result.rounds())}
+		for _, m := range r.metrics[:max(r.published, 1)] {
+			cells := []string{labelledCells(r, result, m)}
+			if !s.alone {
+				cells = serverCells(result, m, columns)
+			}
+			t.add(slices.Concat(heading, []string{string(m)}, cells)...)
+			clear(heading) // further figures of a row stand under its first
+		}
+	}
+	return t
 }
 
-func serverCells(result rowResult, m metric) []string {
+// labels returns those of the section's entrants, as they first appear.
+func (s section) labels() []string {
+	var labels []string
+	for _, r := range s.rows {
+		for _, e := range r.entrants {
+			if !slices.Contains(labels, e.label) {
+				labels = append(labels, e.label)
+			}
+		}
+	}
+	return labels
+}
+
+// serverCells puts the best library's figure in bold.
+func serverCells(result rowResult, m metric, labels []string) []string {
 	var cells []string
-	for _, server := range allServers {
-		value, found := result.median(m, server)
-		beaten := slices.ContainsFunc(libraries, func(other string) bool {
+	for _, label := range labels {
+		value, found := result.median(m, label)
+		beaten := slices.ContainsFunc(labels, func(other string) bool {
 			figure, ran := result.median(m, other)
-			return ran && figure < value
+			return ran && other != floor && m.beats(figure, value)
 		})
-		if cell := result.cell(m, server); found && server != floor && !beaten {
+		if cell := result.cell(m, label); found && label != floor && !beaten {
 			cells = append(cells, "**"+cell+"**")
 		} else {
 			cells = append(cells, cell)

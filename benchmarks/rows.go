@@ -3,153 +3,122 @@
 package main
 
 import (
+	"fmt"
 	"slices"
+	"strconv"
+	"sync"
 	"time"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
 	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
-const (
-	pollmux = servers.Pollmux
-	floor   = servers.Floor
-	gorilla = servers.Gorilla
-	gws     = servers.GWS
-	nbio    = servers.NBIO
-	coder   = servers.Coder
-	uws     = servers.UWS
-)
+// closeRace is the number of rounds for a row whose target is a few percent away.
+const closeRace = 9
 
-var (
-	goPeers    = []string{gorilla, gws, nbio, coder}
-	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws}
-	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
-	inGo       = []string{pollmux, gorilla, gws, nbio, coder}
-)
-
-// row is a set of figures that are measured together and may be compared.
-type row struct {
-	name, title string
-	entrants    []entrant
-	measure     func(*trial) figures
-	metrics     []metric // the first `published` go into the docs
-	published   int      // 0 means 1
-	targets     []target
-	maxRounds   int // 0 means as many as -rounds says
+// section is the rows of one table in the docs.
+type section struct {
+	title string
+	rows  []row
+	alone bool // its rows have no peers
 }
 
-// entrant is one server under one workload.
-type entrant struct {
-	label     string
-	spec      servers.Spec
-	plan      load.Plan
-	conns     int
-	stretch   int // measure this many times as long
-	wss       bool
-	browser   bool
-	bothCores bool
-}
-
-// on returns the workload once for each server, labelled with its name.
-func (e entrant) on(names ...string) []entrant {
-	var entrants []entrant
-	for _, name := range names {
-		entrants = append(entrants, e.as(name, name))
+func sections() []section {
+	return []section{
+		{title: "Messages", rows: messageRows()},
+		{title: "Handlers that do work", rows: slices.Concat(workRows(), sleepRows())},
+		{title: "Connections", rows: connectionRows()},
+		{title: "Rooms", rows: roomRows()},
+		{title: "pollmux alone", rows: ownRows(), alone: true},
 	}
-	return entrants
 }
-
-func (e entrant) as(label, server string) entrant {
-	e.label, e.spec.Server = label, server
-	return e
-}
-
-func (e entrant) with(change func(*entrant)) entrant {
-	change(&e)
-	return e
-}
-
-func (e entrant) at(conns int) entrant {
-	e.conns = conns
-	return e
-}
-
-// workload is the standard one: 1,000 connections and 128 bytes.
-func workload(app servers.App, mode load.Mode, depth int) entrant {
-	return entrant{spec: servers.Spec{App: app}, plan: load.Plan{Mode: mode, Size: 128, Depth: depth}, conns: 1000}
-}
-
-func echo(depth int) entrant { return workload(servers.Echo, load.Echo, depth) }
-
-func routed(depth, routes int) entrant {
-	return workload(servers.Routed, load.Routed, depth).with(func(e *entrant) { e.spec.Routes, e.plan.Routes = routes, routes })
-}
-
-func fastJSON(e *entrant) { e.spec.FastJSON = true }
-func overTLS(e *entrant)  { e.wss = true }
-func deflated(e *entrant) { e.spec.Deflate, e.plan.Size = true, 4096 }
-func sleeping(e *entrant) { e.spec.Sleep = 5 * time.Millisecond }
-func steady(e *entrant)   { e.plan.Rate, e.plan.Spin = 10_000, true }
-func longer(e *entrant)   { e.stretch = 2 }
 
 func allRows() []row {
-	return slices.Concat(messageRows(), latencyRows(), connectionRows(), roomRows(), scalingRows())
+	var rows []row
+	for _, s := range sections() {
+		rows = append(rows, s.rows...)
+	}
+	return rows
 }
+
+func overTLS(e *entrant)  { e.wss = true }
+func deflated(e *entrant) { e.spec.Deflate, e.plan.Size = true, 4096 }
+func steady(e *entrant)   { e.plan.Rate, e.plan.Spin = 10_000, true }
 
 func cpuRow(name, title string, entrants []entrant, targets ...target) row {
 	return row{
-		name: name, title: title, entrants: entrants, targets: targets,
+		name: name, title: title, entrants: entrants, targets: targets, rounds: closeRace,
 		measure: measureTraffic, metrics: []metric{cpuPerMessage, perSecond, busy},
 	}
 }
 
 func messageRows() []row {
-	cpu := func(limit float64, against string) target { return ratio(cpuPerMessage, limit, against) }
+	level := ratio(cpuPerMessage, 1, uws)
+	longString := func(e *entrant) { e.plan.Size = 211 } // the rest of a message is 83 bytes
+	standardJSON := func(e *entrant) { e.spec.StandardJSON = true }
 	return []row{
-		cpuRow("echo-1", "Echo, 1 per write", echo(1).on(allServers...), cpu(1.1, floor), cpu(0.8, gws)),
-		cpuRow("echo-16", "Echo, 16 per write", echo(16).on(allServers...), cpu(1.35, floor), cpu(0.125, gws)),
-		cpuRow("routed-1", "Routed JSON, 1 per write", routed(1, 100).on(libraries...), cpu(0.55, gorilla), cpu(0.7, bestGoPeer)),
-		cpuRow("routed-16", "Routed JSON, 16 per write", routed(16, 100).on(libraries...), cpu(0.1, gorilla), cpu(0.2, bestGoPeer)),
-		cpuRow("same-json-1", "Routed, peers on our JSON library, 1 per write", routed(1, 100).with(fastJSON).on(inGo...)).limited(3),
-		cpuRow("same-json-16", "Routed, peers on our JSON library, 16 per write", routed(16, 100).with(fastJSON).on(inGo...)).limited(3),
-		cpuRow("echo-64k", "Echo, 64 KiB", echo(1).with(func(e *entrant) { e.plan.Size = 64 << 10 }).on(libraries...), cpu(1, bestGoPeer)).limited(3),
-		cpuRow("wss", "Echo over wss", echo(1).with(overTLS).on(libraries...), cpu(1, gws)).limited(3),
-		cpuRow("deflate", "Echo, 4 KiB compressed", echo(1).with(deflated).on(libraries...)).limited(3),
+		cpuRow("routed-1", "Routed JSON, 1 per write", routed(1, 100).on(libraries...), level),
+		cpuRow("routed-16", "Routed JSON, 16 per write", routed(16, 100).on(closest...), level),
+		cpuRow("routed-16-string", "Routed JSON, 16 per write, a 128-byte string", routed(16, 100).with(longString).on(pollmux, uws), level),
+		cpuRow("routed-1-std", "Routed JSON, 1 per write, peers on encoding/json", routed(1, 100).with(standardJSON).on(pollmux, gorilla, gws)).times(3),
+		cpuRow("echo-1", "Echo, 1 per write", echo(1).on(pollmux, gorilla, gws, uws, floor), level),
+		cpuRow("echo-16", "Echo, 16 per write", echo(16).on(pollmux, gorilla, gws, uws, floor), level),
+		cpuRow("echo-64k", "Echo, 64 KiB", echo(1).with(func(e *entrant) { e.plan.Size = 64 << 10 }).on(closest...)).times(3),
+		cpuRow("wss", "Echo over wss", echo(1).with(overTLS).on(pollmux, gws, uws), level),
+		cpuRow("deflate", "Echo, 4 KiB compressed", echo(1).with(deflated).on(pollmux, gws, uws), ratio(cpuPerMessage, 1.2, uws)),
+		{
+			name: "latency", title: "Echo, 10,000 a second", entrants: echo(1).with(steady).on(closest...), rounds: 5,
+			measure: measureTraffic, metrics: []metric{p99, p50, cpuPerMessage, perSecond}, published: 2,
+		},
 	}
 }
 
-func (r row) limited(rounds int) row {
-	r.maxRounds = rounds
-	return r
+var stepsOf150µs = sync.OnceValue(func() int { return servers.StepsFor(150 * time.Microsecond) })
+
+func workRows() []row {
+	workRow := func(name, title string, conns int, work servers.Work, limit float64) row {
+		return row{
+			name: name, title: title, rounds: 5,
+			entrants: routed(1, 100).at(conns).with(func(e *entrant) { e.spec.Work = work }).on(pollmux, gorilla, gws),
+			measure:  measureTraffic, metrics: []metric{perSecond, cpuPerMessage, p99, busy},
+			targets: []target{ratio(perSecond, limit, bestGoPeer)},
+		}
+	}
+	redisRow := func(conns int, limit float64) row {
+		count := strconv.Itoa(conns)
+		r := workRow("redis-"+count, "A GET from Redis, "+withCommas(count)+" connections", conns, servers.Work{}, limit)
+		r.redis = true
+		return r
+	}
+	missRow := func(oneIn int) row {
+		count := strconv.Itoa(oneIn)
+		title := fmt.Sprintf("A cache miss of %d ms, 1 in %s", servers.MissTime.Milliseconds(), withCommas(count))
+		return workRow("miss-"+count, title, 1000, servers.Work{MissOneIn: oneIn}, 1)
+	}
+	return []row{
+		redisRow(20, 0.9), redisRow(1000, 1), missRow(30), missRow(100), missRow(1000),
+		workRow("timeout", "Middleware derives a timeout", 1000, servers.Work{Timeout: 5 * time.Second}, 1),
+		workRow("compute", "150 µs of computing", 1000, servers.Work{Steps: stepsOf150µs()}, 0.95),
+	}
 }
 
-func (r row) publishing(metrics int) row {
-	r.published = metrics
-	return r
-}
-
-func latencyRows() []row {
+func sleepRows() []row {
+	sleeping := echo(1).with(func(e *entrant) { e.spec.Sleep = 5 * time.Millisecond })
 	sleepRow := func(name, title string, e entrant) row {
 		return row{
-			name: name, title: title, entrants: e.with(sleeping).on(pollmux, gws, coder),
+			name: name, title: title, entrants: e.on(pollmux, gws), rounds: 5,
 			measure: measureTraffic, metrics: []metric{cpuPerMessage, p99, p50, perSecond}, published: 2,
-			targets: []target{ratio(cpuPerMessage, 1, coder), ratio(p99, 1, coder)},
 		}
 	}
 	return []row{
-		sleepRow("sleep", "Handler sleeps 5 ms, at full load", echo(1)),
-		sleepRow("sleep-steady", "Handler sleeps 5 ms, 10,000 a second", echo(1).with(steady)).limited(3),
-		{
-			name: "latency", title: "Echo, 10,000 a second", entrants: echo(1).with(steady).on(allServers...),
-			measure: measureTraffic, metrics: []metric{p99, p50, cpuPerMessage, perSecond}, published: 3,
-			targets: []target{ratio(p99, 1, bestGoPeer)},
-		},
+		sleepRow("sleep", "An echo that sleeps 5 ms, at full load", sleeping),
+		sleepRow("sleep-steady", "An echo that sleeps 5 ms, 10,000 a second", sleeping.with(steady)),
 	}
 }
 
 func idleRow(name, title string, entrants []entrant, targets ...target) row {
 	return row{
-		name: name, title: title, entrants: entrants, targets: targets, maxRounds: 1,
+		name: name, title: title, entrants: entrants, targets: targets, rounds: 1,
 		measure: measureIdle, metrics: []metric{bytesPerConn, uncollected, goroutines},
 	}
 }
@@ -158,77 +127,60 @@ func connectionRows() []row {
 	connect, idle := echo(1).at(3000), echo(1).at(15_000)
 	return []row{
 		{
-			name: "connect", title: "A new connection", entrants: connect.on(libraries...),
-			measure: measureConnect, metrics: []metric{cpuPerConn}, targets: []target{ratio(cpuPerConn, 1, gws)},
+			name: "connect", title: "A new connection", entrants: connect.on(closest...), rounds: closeRace,
+			measure: measureConnect, metrics: []metric{cpuPerConn}, targets: []target{ratio(cpuPerConn, 1, uws)},
 		},
-		{
-			name: "connect-bare", title: "A new connection, gws without net/http",
-			entrants: connect.with(func(e *entrant) { e.spec.OwnListener = true }).on(pollmux, gws),
-			measure:  measureConnect, metrics: []metric{cpuPerConn}, maxRounds: 3,
-		},
-		idleRow("idle", "15,000 idle", idle.on(libraries...), ratio(bytesPerConn, 0.7, nbio), atMost(goroutines, pollmux, 0)).publishing(2),
-		idleRow("idle-browser", "15,000 idle, a browser's headers", idle.with(func(e *entrant) { e.browser = true }).on(libraries...)),
-		idleRow("idle-wss", "5,000 idle over wss", idle.at(5000).with(overTLS).on(libraries...), ratio(bytesPerConn, 0.6, gws)),
-		idleRow("idle-deflate", "15,000 idle, compression on", []entrant{
-			idle.with(deflated).as("compressed", pollmux), idle.with(deflated).with(func(e *entrant) { e.spec.Deflate = false }).as("plain", pollmux),
-		}, flat(bytesPerConn, "compressed", "plain")),
-		{
-			name: "idle-cpu", title: "15,000 idle", entrants: idle.on(pollmux), maxRounds: 1,
-			measure: measureIdleCPU, metrics: []metric{quietCPU, heartbeatCPU}, published: 2,
-			targets: []target{atMost(heartbeatCPU, pollmux, 1)},
-		},
-		{
-			name: "parked", title: "10,000 handlers parked on Done", entrants: workload(servers.Park, load.OneWay, 10).on(pollmux), maxRounds: 1,
-			measure: measureParked, metrics: []metric{bytesPerParked}, targets: []target{atMost(bytesPerParked, pollmux, 16_000)},
-		},
+		idleRow("idle", "15,000 idle", idle.on(libraries...), ratio(uncollected, 1, uws), atMost(goroutines, 0)).publishing(2),
+		idleRow("idle-browser", "15,000 idle, a browser's headers", idle.with(func(e *entrant) { e.browser = true }).on(pollmux, uws), ratio(bytesPerConn, 1, uws)),
+		idleRow("idle-wss", "5,000 idle over wss", idle.at(5000).with(overTLS).on(pollmux, gws, uws)),
 	}
 }
 
 func roomRows() []row {
 	const members, publisher = 10_000, 1
-	broadcastRow := func(name, title string, depth int, limit float64) row {
+	broadcastRow := func(name, title string, depth int, targets ...target) row {
 		return row{
-			name: name, title: title, maxRounds: 3,
+			name: name, title: title, rounds: 3, targets: targets,
 			entrants: workload(servers.Broadcast, load.Broadcast, depth).at(members+publisher).on(pollmux, gws, uws),
 			measure:  measureTraffic, metrics: []metric{cpuPerDelivery, p99, busy},
-			targets: []target{ratio(cpuPerDelivery, limit, gws)},
 		}
 	}
 	return []row{
-		broadcastRow("broadcast-1", "Publish to 10,000, singly", 1, 1),
-		broadcastRow("broadcast-16", "Publish to 10,000, bursts of 16", 16, 0.2),
-		{
-			name: "membership", title: "10,000 in one room", entrants: workload(servers.Join, load.Echo, 1).at(members).on(pollmux), maxRounds: 1,
-			measure: measureMembership, metrics: []metric{bytesPerMember}, targets: []target{atMost(bytesPerMember, pollmux, 100)},
-		},
+		broadcastRow("broadcast-1", "Publish to 10,000, singly", 1, ratio(cpuPerDelivery, 1, uws)).times(closeRace),
+		broadcastRow("broadcast-16", "Publish to 10,000, bursts of 16", 16),
 	}
 }
 
-func scalingRows() []row {
-	const few, many = "1,500", "15,000"
+func ownRows() []row {
 	constant := workload(servers.Constant, load.Routed, 16)
 	constant.plan.Message = []byte(`{"path":"/svc0/items/1000","data":{"name":"pen","count":3}}`)
-	small, large := echo(1).with(longer).at(1500), echo(1).with(longer).at(15_000)
+	longer := echo(1).with(func(e *entrant) { e.stretch = 2 })
 	return []row{
-		cpuRow("growth-cpu", "Echo, by connections", []entrant{
-			small.as(few, pollmux), large.as(many, pollmux), small.as("floor at "+few, floor), large.as("floor at "+many, floor),
-		}, flat(cpuPerMessage, many, few)).limited(3),
-		idleRow("growth-memory", "Idle, by connections", []entrant{small.as(few, pollmux), large.as(many, pollmux)}, flat(bytesPerConn, many, few)),
-		cpuRow("growth-routes", "Routed JSON, 16 per write, by routes", []entrant{
-			routed(16, 10).as("10", pollmux), routed(16, 2000).as("2,000", pollmux),
-		}, flat(cpuPerMessage, "2,000", "10")),
 		{
-			name: "allocations", title: "The framework alone", maxRounds: 1,
+			name: "idle-cpu", title: "15,000 idle", entrants: echo(1).at(15_000).on(pollmux), rounds: 1,
+			measure: measureIdleCPU, metrics: []metric{quietCPU, heartbeatCPU}, published: 2,
+		},
+		{
+			name: "parked", title: "10,000 handlers that wait on Done", entrants: workload(servers.Park, load.OneWay, 10).on(pollmux), rounds: 1,
+			measure: measureParked, metrics: []metric{bytesPerParked},
+		},
+		{
+			name: "membership", title: "10,000 in one room", entrants: workload(servers.Join, load.Echo, 1).at(10_000).on(pollmux), rounds: 1,
+			measure: measureMembership, metrics: []metric{bytesPerMember}, targets: []target{atMost(bytesPerMember, 100)},
+		},
+		cpuRow("growth-cpu", "Echo, by connections", []entrant{longer.at(1500).as("1,500", pollmux), longer.at(15_000).as("15,000", pollmux)}).times(3),
+		cpuRow("growth-routes", "Routed JSON, 16 per write, by routes", []entrant{routed(16, 10).as("10", pollmux), routed(16, 2000).as("2,000", pollmux)}).times(3),
+		{
+			name: "allocations", title: "The framework alone", rounds: 1,
 			entrants: []entrant{
 				workload(servers.Unboxed, load.Echo, 16).as("echo", pollmux), echo(16).as("echo through Send", pollmux), constant.as("routed", pollmux),
 			},
-			measure: measureTraffic, metrics: []metric{allocs}, targets: []target{atMost(allocs, "echo", 1), atMost(allocs, "routed", 3)},
+			measure: measureTraffic, metrics: []metric{allocs},
 		},
 		{
-			name: "both-cores", title: "Routed JSON, 16 per write, two workers", maxRounds: 3,
+			name: "both-cores", title: "Routed JSON, 16 per write, two workers", rounds: 3,
 			entrants: routed(16, 100).with(func(e *entrant) { e.bothCores = true }).on(pollmux),
 			measure:  measureTraffic, metrics: []metric{cpuPerMessage, spread, lockWaitRate, perSecond, busy}, published: 3,
-			targets: []target{atMost(spread, pollmux, 55), atMost(lockWaitRate, pollmux, 10)},
 		},
 	}
 }

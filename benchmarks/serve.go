@@ -40,6 +40,8 @@ type status struct {
 	child.Usage
 	servers.Stats
 	LockWaits int64 // since the measured part started
+	// Work is what the server was asked to do, as far as its build knows such work.
+	Work servers.Work
 }
 
 func serve(argument string) error {
@@ -65,7 +67,7 @@ func serve(argument string) error {
 			pprof.StopCPUProfile()
 			err = errors.Join(writeProfile("heap", config.Profiles.Heap), writeProfile("mutex", config.Profiles.Mutex))
 		}
-		return status{Usage: child.ReadUsage(), Stats: server.Stats(), LockWaits: lockWaits()}, err
+		return status{Usage: child.ReadUsage(), Stats: server.Stats(), LockWaits: lockWaits(), Work: config.Work}, err
 	})
 }
 

@@ -8,14 +8,10 @@ import (
 	"strconv"
 )
 
-const (
-	// bestGoPeer stands for whichever Go peer has the lowest figure in the row.
-	bestGoPeer = "best Go peer"
-	// flatLimit is how much a cost may grow and still count as flat.
-	flatLimit = 1.2
-)
+// bestGoPeer stands for whichever Go peer has the best figure in the row.
+const bestGoPeer = "best Go peer"
 
-// target is an upper limit on an entrant's figure, or on its ratio to another's.
+// target is the worst that an entrant's figure may be, or its ratio to another's.
 type target struct {
 	metric  metric
 	subject string
@@ -27,12 +23,13 @@ func ratio(m metric, limit float64, against string) target {
 	return target{metric: m, subject: pollmux, against: against, limit: limit}
 }
 
-func flat(m metric, subject, against string) target {
-	return target{metric: m, subject: subject, against: against, limit: flatLimit}
+func (t target) of(subject string) target {
+	t.subject = subject
+	return t
 }
 
-func atMost(m metric, subject string, limit float64) target {
-	return target{metric: m, subject: subject, limit: limit}
+func atMost(m metric, limit float64) target {
+	return target{metric: m, subject: pollmux, limit: limit}
 }
 
 // verdict is a target held against a row's results.
@@ -65,24 +62,29 @@ func (t target) judge(result rowResult) (v verdict, ran bool) {
 	if t.subject != pollmux {
 		v.goal += " (" + t.subject + ")"
 	}
+	if t.metric.higherIsBetter() {
+		v.goal += " ≥ "
+	} else {
+		v.goal += " ≤ "
+	}
 	if t.against == "" {
 		// Two decimals hide the stray allocations and goroutines of the runtime.
 		value = math.Round(value*100) / 100
-		v.goal += " ≤ " + withCommas(strconv.FormatFloat(t.limit, 'f', -1, 64))
+		v.goal += withCommas(strconv.FormatFloat(t.limit, 'f', -1, 64))
 		v.measured, v.met = formatFigure(value), value <= t.limit
 		return v, ran
 	}
 
-	v.goal += fmt.Sprintf(" ≤ %g × %s", t.limit, t.against)
+	v.goal += fmt.Sprintf("%g × %s", t.limit, t.against)
 	base, baseRan := result.median(t.metric, t.against)
 	best := ""
 	if t.against == bestGoPeer {
 		for _, peer := range goPeers {
-			if figure, found := result.median(t.metric, peer); found && (!baseRan || figure < base) {
+			if figure, found := result.median(t.metric, peer); found && (!baseRan || t.metric.beats(figure, base)) {
 				base, baseRan, best = figure, true, " "+peer
 			}
 		}
 	}
-	v.measured, v.met = formatFigure(value/base)+" ×"+best, value/base <= t.limit
+	v.measured, v.met = formatFigure(value/base)+" ×"+best, value/base == t.limit || t.metric.beats(value/base, t.limit)
 	return v, ran && baseRan
 }

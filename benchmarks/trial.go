@@ -33,12 +33,15 @@ type trial struct {
 	err      error
 }
 
+// errUnknownWork is for another checkout's server that is older than the row.
+var errUnknownWork = errors.New("the server does not know this row's work")
+
 // figures is what a trial measured.
 type figures map[metric]float64
 
 func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure func(*trial) figures) (figures, error) {
 	config := childConfig{Spec: e.spec, WatchLocks: e.bothCores}
-	if e.spec.Server == servers.Pollmux {
+	if e.spec.Server == servers.Pollmux && e.label != before {
 		config.Profiles = s.profiles
 	}
 	var err error
@@ -47,11 +50,14 @@ func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure fu
 			return nil, err
 		}
 	}
-	server, err := m.start(config, e.bothCores)
+	server, err := m.start(e, config)
 	if err != nil {
 		return nil, err
 	}
 	t := &trial{entrant: e, ctx: ctx, duration: s.duration, server: server}
+	if e.label == before && t.ask(askStatus).Work != e.spec.Work {
+		t.err = errUnknownWork
+	}
 	result := measure(t)
 	// The server goes first: close frames then draw resets, which leave no
 	// sockets in TIME_WAIT to slow the next trial.

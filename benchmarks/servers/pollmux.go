@@ -3,6 +3,7 @@
 package servers
 
 import (
+	"context"
 	"net"
 
 	"github.com/pollmux/pollmux/codecs/json"
@@ -24,7 +25,7 @@ func startPollmux(spec Spec) (Server, error) {
 	case Echo:
 		app.Echo(ws, spec.Sleep)
 	case Routed:
-		app.Routed(ws, spec.Routes, spec.Sleep)
+		app.Routed(ws, spec.Routes, spec.Work.task(), pollmuxMiddleware(spec.Work)...)
 	case Broadcast:
 		app.Broadcast(ws)
 	case Constant:
@@ -54,4 +55,15 @@ func startPollmux(spec Spec) (Server, error) {
 		stats := ws.Stats()
 		return Stats{Blocked: stats.BlockedHandlers, Fallback: stats.Fallback, PerWorker: stats.PerWorker}
 	}}, err
+}
+
+func pollmuxMiddleware(work Work) []router.HandlerFunc {
+	if work.Timeout == 0 {
+		return nil
+	}
+	return []router.HandlerFunc{func(c *router.Context) {
+		_, cancel := context.WithTimeout(c, work.Timeout)
+		defer cancel()
+		c.Next()
+	}}
 }

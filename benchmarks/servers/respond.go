@@ -3,6 +3,7 @@
 package servers
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -18,10 +19,10 @@ type responder func(message []byte) (reply []byte)
 
 func newResponder(spec Spec) responder {
 	switch {
-	case spec.App == Routed && spec.FastJSON:
-		return newRoutes(spec.Routes, fastjson.Unmarshal, fastjson.Marshal)
+	case spec.App == Routed && spec.StandardJSON:
+		return newRoutes(spec, json.Unmarshal, json.Marshal)
 	case spec.App == Routed:
-		return newRoutes(spec.Routes, json.Unmarshal, json.Marshal)
+		return newRoutes(spec, fastjson.Unmarshal, fastjson.Marshal)
 	case spec.Sleep > 0:
 		return func(message []byte) []byte {
 			time.Sleep(spec.Sleep)
@@ -33,7 +34,7 @@ func newResponder(spec Spec) responder {
 
 // newRoutes stands in for the router that the peers lack, with the cheapest
 // thing that serves these paths: one map lookup.
-func newRoutes(count int, unmarshal func([]byte, any) error, marshal func(any) ([]byte, error)) responder {
+func newRoutes(spec Spec, unmarshal func([]byte, any) error, marshal func(any) ([]byte, error)) responder {
 	type request struct {
 		ID   string          `json:"id"`
 		Path string          `json:"path"`
@@ -43,16 +44,22 @@ func newRoutes(count int, unmarshal func([]byte, any) error, marshal func(any) (
 		Data load.Item `json:"data"`
 		ID   string    `json:"id"`
 	}
-	getItem := func(in *request, param string) ([]byte, error) {
+	task := spec.Work.task()
+	getItem := func(ctx context.Context, in *request, param string) ([]byte, error) {
 		out := reply{ID: in.ID}
 		if err := unmarshal(in.Data, &out.Data); err != nil {
 			return nil, err
 		}
+		if task != nil {
+			if err := task(ctx); err != nil {
+				return nil, err
+			}
+		}
 		out.Data.ID = param
 		return marshal(&out)
 	}
-	routes := make(map[string]func(*request, string) ([]byte, error), count)
-	for service := range count {
+	routes := make(map[string]func(context.Context, *request, string) ([]byte, error), spec.Routes)
+	for service := range spec.Routes {
 		routes[load.ItemsPath(service)] = getItem
 	}
 
@@ -66,7 +73,13 @@ func newRoutes(count int, unmarshal func([]byte, any) error, marshal func(any) (
 		if !found {
 			return nil, fmt.Errorf("no route for %q", in.Path)
 		}
-		return handler(&in, in.Path[split:])
+		ctx := context.Background()
+		if spec.Work.Timeout > 0 {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, spec.Work.Timeout)
+			defer cancel()
+		}
+		return handler(ctx, &in, in.Path[split:])
 	}
 	return func(message []byte) []byte {
 		reply, err := route(message)

@@ -50,14 +50,15 @@ const JoinMessage = "join"
 
 // Spec is a server's configuration.
 type Spec struct {
-	Server      string
-	App         App
-	Routes      int
-	Sleep       time.Duration // in each echo
-	FastJSON    bool          // a peer uses pollmux's JSON library, not encoding/json
-	Deflate     bool
-	OwnListener bool   // gws accepts by itself, without net/http
-	Cert, Key   string // PEM; with them the server speaks wss
+	Server       string
+	App          App
+	Routes       int
+	Sleep        time.Duration // in each echo
+	Work         Work
+	StandardJSON bool // a peer uses encoding/json, not pollmux's JSON library
+	Deflate      bool
+	OwnListener  bool   // gws accepts by itself, without net/http
+	Cert, Key    string // PEM; with them the server speaks wss
 }
 
 // Server is a running server. It stops with its process.

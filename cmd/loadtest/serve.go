@@ -91,7 +91,7 @@ func newRouters(config *serverFlags) map[load.Mode]*router.Router {
 	}
 	app.Echo(routers[load.Echo], config.sleep)
 	app.Echo(routers[load.Idle], 0)
-	app.Routed(routers[load.Routed], load.DefaultRoutes, config.sleep)
+	app.Routed(routers[load.Routed], load.DefaultRoutes, app.Sleep(config.sleep))
 	app.Broadcast(routers[load.Broadcast])
 	return routers
 }

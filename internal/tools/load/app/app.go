@@ -3,6 +3,7 @@
 package app
 
 import (
+	"context"
 	"time"
 
 	"github.com/pollmux/pollmux/codecs/json"
@@ -23,18 +24,34 @@ func Echo(ws *router.Router, sleep time.Duration) {
 	})
 }
 
-// Routed makes ws answer /svcN/items/:id for that many services, after sleeping
-// for the given time.
-func Routed(ws *router.Router, routes int, sleep time.Duration) {
+// Sleep returns work for Routed that takes the given time.
+func Sleep(d time.Duration) func(context.Context) error {
+	if d == 0 {
+		return nil
+	}
+	return func(context.Context) error {
+		time.Sleep(d)
+		return nil
+	}
+}
+
+// Routed makes ws answer /svcN/items/:id for that many services, behind the
+// middleware. Each handler first does the work, if there is any.
+func Routed(ws *router.Router, routes int, work func(context.Context) error, middleware ...router.HandlerFunc) {
 	ws.Use(json.Middleware())
+	for _, m := range middleware {
+		ws.Use(m)
+	}
 	for service := range routes {
 		ws.Bind(load.ItemsPath(service)+":id", func(c *router.Context) {
 			var item load.Item
 			if c.Error = c.Unmarshal(&item); c.Error != nil {
 				return
 			}
-			if sleep > 0 {
-				time.Sleep(sleep)
+			if work != nil {
+				if c.Error = work(c); c.Error != nil {
+					return
+				}
 			}
 			item.ID = c.Params().Get("id")
 			_ = c.Reply(&item) // the client counts what is lost
