@@ -67,6 +67,9 @@ func (p *poller) modify(fd, slot int32, _, want readiness) error {
 	if want&hangup != 0 {
 		mask |= unix.EPOLLRDHUP
 	}
+	if want&(readable|writable) == 0 {
+		mask |= unix.EPOLLET // EPOLLHUP cannot be masked, and a paused connection must hear of it only once
+	}
 	return epollControl(p.fd, unix.EPOLL_CTL_MOD, fd, mask, slot)
 }
 

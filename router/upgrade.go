@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net/http"
 
+	"github.com/pollmux/pollmux/internal/accept"
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
 	"github.com/pollmux/pollmux/internal/wsconn"
@@ -111,7 +112,12 @@ func hijack(w http.ResponseWriter, group *wsconn.Group, accepted *wsconn.Handsha
 			group.Cancel()
 		}
 	}()
-	conn, buffers, err := hijacker(w).Hijack()
+	outermost := hijacker(w)
+	if conn, early, ok := accept.Take(outermost); ok {
+		accepted.Conn, accepted.Early = conn, early
+		return nil
+	}
+	conn, buffers, err := outermost.Hijack()
 	if err != nil {
 		return err
 	}

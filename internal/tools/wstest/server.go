@@ -100,7 +100,7 @@ func Serve(t testing.TB, tr Transport, handler http.Handler) *Server {
 // Start is Serve for a server with settings of its own.
 func Start(t testing.TB, tr Transport, server *http.Server) *Server {
 	t.Helper()
-	listener, err := tr.listen(tr.Network, freeAddress(t, tr.Network))
+	listener, err := tr.listenFor(server, freeAddress(t, tr.Network))
 	if err != nil && tr.Network == "tcp6" {
 		t.Skipf("no IPv6 loopback: %v", err)
 	}

@@ -1,0 +1,197 @@
+// Package accept is a listener for an http.Server that serves WebSocket upgrades
+// without net/http's goroutines and buffers.
+//
+// It looks at a new connection's first bytes and leaves them in the kernel. If they
+// are a whole upgrade request, the server's handler is called with them. Any other
+// connection is returned by Accept. The package writes no HTTP: when a handler
+// does anything but hijack, net/http reads the same request and lends its
+// ResponseWriter (relay.go).
+package accept
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log"
+	"maps"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pollmux/pollmux/netpoll"
+)
+
+// The kernel keeps a silent client from us for a second, and its header timeout
+// starts that much later. A server with a timeout shorter than this would notice.
+const shortestDeferredTimeout = 5 * time.Second
+
+// stage is what Accept does next.
+type stage uint8
+
+const (
+	wrapped  stage = iota // the server has not been seen to serve this very listener
+	starting              // give the server the sentinel
+	probing               // wait for its answer
+	looking               // serve upgrades
+	passing               // return every connection as it is
+)
+
+type listener struct {
+	server *http.Server
+	tcp    *net.TCPListener
+
+	accepting sync.Mutex // held by Accept; guards the next three
+	stage     stage
+	parser    parser
+	base      context.Context // fixed before the first exchange
+
+	sentinel     *sentinel   // fixed before the first exchange
+	keepAliveOff atomic.Bool // set once the server has closed the sentinel
+
+	mu      sync.Mutex
+	active  map[*exchange]struct{} // neither hijacked nor closed
+	drained chan struct{}          // made when accepting ends, closed when active is empty
+}
+
+// Listen listens on server.Addr. It wraps server.BaseContext, which is how Serve
+// tells it the base context, and that no other listener stands in between.
+func Listen(server *http.Server) (net.Listener, error) {
+	tcp, err := listenTCP(cmp.Or(server.Addr, ":http"))
+	if err != nil {
+		return nil, err
+	}
+	l := &listener{server: server, tcp: tcp, active: map[*exchange]struct{}{}}
+	baseContext := server.BaseContext
+	server.BaseContext = func(served net.Listener) context.Context {
+		base := context.Background()
+		if baseContext != nil {
+			base = baseContext(served)
+		}
+		if served == l && base != nil {
+			l.begin(base)
+		}
+		return base
+	}
+	return l, nil
+}
+
+func (l *listener) begin(base context.Context) {
+	l.accepting.Lock()
+	defer l.accepting.Unlock()
+	if l.stage != wrapped {
+		return
+	}
+	l.stage = passing
+	// Hooks must see every connection, and must not see the sentinel.
+	if s := l.server; canPeek && s.ConnState == nil && s.ConnContext == nil && !s.DisableGeneralOptionsHandler &&
+		(s.Protocols == nil || s.Protocols.HTTP1()) {
+		l.stage, l.base = starting, context.WithValue(base, http.ServerContextKey, s)
+	}
+}
+
+func (l *listener) Addr() net.Addr { return l.tcp.Addr() }
+func (l *listener) Close() error   { return l.tcp.Close() }
+
+// Accept returns the next connection that is net/http's to serve.
+func (l *listener) Accept() (net.Conn, error) {
+	l.accepting.Lock()
+	defer l.accepting.Unlock()
+	switch l.stage {
+	case wrapped: // by TLS, most likely
+		return netpoll.Wrap(l.tcp).Accept()
+	case starting:
+		l.stage, l.sentinel = probing, newSentinel(l.endKeepAlives)
+		return l.sentinel, nil
+	case probing:
+		l.stage = looking
+		l.sentinel.becomeIdle()
+		if timeout := cmp.Or(l.server.ReadHeaderTimeout, l.server.ReadTimeout); timeout <= 0 || timeout >= shortestDeferredTimeout {
+			deferAccept(l.tcp)
+		}
+	}
+	conn, err := l.next()
+	if l.stage == looking && errors.Is(err, net.ErrClosed) {
+		l.stage = passing
+		if drained := l.drain(); drained != nil {
+			return newAnchor(drained, l.closeAll), nil
+		}
+	}
+	return conn, err
+}
+
+func (l *listener) next() (net.Conn, error) {
+	for {
+		conn, err := l.tcp.AcceptTCP()
+		if err != nil {
+			return nil, err
+		}
+		if l.stage != looking || l.keepAliveOff.Load() {
+			return conn, nil
+		}
+		x := l.newExchange(conn)
+		if x == nil {
+			return conn, nil
+		}
+		l.mu.Lock()
+		l.active[x] = struct{}{}
+		l.mu.Unlock()
+		go x.serve()
+	}
+}
+
+// forget is called when x's connection has been hijacked or closed.
+func (l *listener) forget(x *exchange) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if delete(l.active, x); len(l.active) == 0 && l.drained != nil {
+		close(l.drained)
+		l.sentinel.leave()
+	}
+}
+
+// drain returns a channel that is closed when no exchange is left, or nil if none is.
+func (l *listener) drain() <-chan struct{} {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.active) == 0 {
+		l.sentinel.leave()
+		return nil
+	}
+	l.drained = make(chan struct{})
+	return l.drained
+}
+
+func (l *listener) exchanges() []*exchange {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Keys(l.active))
+}
+
+// endKeepAlives follows the server's SetKeepAlivesEnabled(false) and Shutdown.
+func (l *listener) endKeepAlives() {
+	l.keepAliveOff.Store(true)
+	for _, x := range l.exchanges() {
+		x.endKeepAlive()
+	}
+}
+
+// closeAll follows the server's Close.
+func (l *listener) closeAll() {
+	for _, x := range l.exchanges() {
+		x.close()
+	}
+}
+
+func (l *listener) handler() http.Handler {
+	if l.server.Handler == nil {
+		return http.DefaultServeMux
+	}
+	return l.server.Handler
+}
+
+func (l *listener) logf(format string, args ...any) {
+	cmp.Or(l.server.ErrorLog, log.Default()).Printf(format, args...)
+}
