@@ -8,6 +8,51 @@ export interface RequestOptions {
   signal?: AbortSignal;
 }
 
+export interface StreamOptions {
+  /** Cancels the stream, whose loop then throws the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** Where a push came from. */
+export interface Origin {
+  /** The name that the server gave it with router.Named. */
+  path?: string;
+  /** The room, if the push has a name or the room has history. */
+  room?: string;
+}
+
+export interface FollowOptions<Data = unknown> {
+  /** The position to go on from. Default: wherever the route begins. */
+  since?: string;
+  /** Receives the room's messages, once and in order, except those that a listener of `on` takes. */
+  onMessage?(data: Data, origin: Origin): unknown;
+  /** Messages were lost: load your state again. It runs before any later message. */
+  onMissed?(): unknown;
+  /** Runs when the server has accepted the follow, on every connection. */
+  onStart?(): unknown;
+  /** Receives the error that ended the follow. Default: the client's onError. */
+  onError?(error: unknown): unknown;
+}
+
+/** A room that the client follows. */
+export interface Room {
+  /** The server's name for it, once the server has replied. */
+  readonly name: string | undefined;
+  /** The position of the last message handed on. Store it, and pass it as `since` another day. */
+  readonly position: string | undefined;
+  /** Ends the follow in this client. To leave the room on the server, call a route that does so. */
+  stop(): void;
+}
+
+/** One connection that is present in a room. */
+export interface Present<Info = unknown> {
+  /** Names this connection in this room. */
+  ref: string;
+  /** Names the user, who may have several connections. */
+  key: string;
+  info: Info;
+}
+
 export interface Sender {
   /** Sends data, as JSON, to the route at path. Replies go to onMessage, error replies to onError. */
   send(path: string, data?: unknown): void;
@@ -28,8 +73,10 @@ export interface Closure {
 export interface WebSocketLike {
   binaryType: string;
   readonly readyState: number;
+  readonly bufferedAmount?: number;
   send(data: string): void;
   close(code?: number): void;
+  terminate?(): void;
   addEventListener(type: "open" | "error", listener: () => void): void;
   addEventListener(type: "message", listener: (event: { data: unknown }) => void): void;
   addEventListener(type: "close", listener: (event: Closure) => void): void;
@@ -42,8 +89,13 @@ export interface Options {
    * fails, the error goes to onError and the connection is dropped with code 1006.
    */
   onOpen?(connection: Sender): unknown;
-  /** Receives what the server sends or publishes, and its replies to `send`. */
+  /** Receives what the server sends or publishes, and its replies to `send`, unless a listener or a follow does. */
   onMessage?(data: unknown): unknown;
+  /**
+   * Receives the whole list of a watched room, at first and after every change.
+   * For a room too large to list, the list is empty and only count tells.
+   */
+  onPresence?(room: string, list: Present[], count: number): unknown;
   /** Answers a request of the server. A thrown error is answered as `{error: message}`. */
   onRequest?(data: unknown): unknown;
   /** Runs when a connection or an attempt ends. retryIn is in milliseconds, or null at the end. */
@@ -58,6 +110,12 @@ export interface Options {
   minDelay?: number;
   /** The ceiling doubles with each failure up to this many milliseconds. Default: 30,000. */
   maxDelay?: number;
+  /** Milliseconds of silence after which the client asks for a sign of life. Infinity never asks. Default: 15,000. */
+  probeAfter?: number;
+  /** Milliseconds that it then waits before it connects again. Default: timeout, and at most 10,000. */
+  probeTimeout?: number;
+  /** How many characters of a stream's frames may wait for its loop; more end it with a RangeError. Default: 32 Mi. */
+  maxBuffered?: number;
   /** How many messages may wait for a connection; one more is a ConnectionError. Default: 1,000. */
   maxQueued?: number;
   /** The subprotocols to offer. Default: ["velaros-json"]. */
@@ -76,13 +134,27 @@ export class Client implements Sender {
   send(path: string, data?: unknown): void;
   /** Sends now or queues, and resolves to the data of the reply. See {@link Sender.request}. */
   request<Reply = unknown>(path: string, data?: unknown, options?: RequestOptions): Promise<Reply>;
+  /**
+   * Sends data when the loop begins, and yields the items of the reply. Leaving the loop cancels
+   * the handler. It throws what `request` rejects with, but `timeout` bounds only the time in the queue.
+   */
+  stream<Item = unknown>(path: string, data?: unknown, options?: StreamOptions): AsyncGenerator<Item, void, undefined>;
+  /** Listens for the pushes that the server named path. Returns the function that removes the listener. */
+  on<Data = unknown>(path: string, listener: (data: Data, origin: Origin) => unknown): () => void;
+  /**
+   * Sends data, an object, to a route that calls Follow, and again on every new connection with
+   * the room's position as `since`. An error reply ends this follow alone.
+   */
+  follow<Data = unknown>(path: string, data?: object | null, options?: FollowOptions<Data>): Room;
   /** Closes with code 1000, for good. Unanswered requests reject. */
   close(): void;
 }
 
-/** The server replied `{error: message}`. */
+/** The server replied with an error. */
 export class ReplyError extends Error {
-  constructor(message: string, fields?: Record<string, string>[]);
+  constructor(message: string, fields?: Record<string, string>[], code?: string | number);
+  /** Such as "not_found", if the error has one. It is a number only if the handler put one in its data. */
+  readonly code: string | number | undefined;
   /** For a validation error, one `{field: problem}` per fault; otherwise empty. */
   readonly fields: Record<string, string>[];
 }

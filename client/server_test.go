@@ -4,6 +4,7 @@ import (
 	stdjson "encoding/json"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync"
 	"testing"
 
@@ -78,7 +79,9 @@ func bindReplies(ws *router.Router) {
 	}))
 	// An answer that nobody waits for has no path. Reply to it, as a catch-all route would.
 	ws.Bind("/", route(func(c *router.Context, s *session, _ any) error {
-		s.strays++
+		if !strings.HasPrefix(c.MessageID(), "p:") { // a probe
+			s.strays++
+		}
 		return c.Reply(json.Error("unknown message"))
 	}))
 	ws.Bind("/strays", route(func(c *router.Context, s *session, _ any) error { return c.Reply(s.strays) }))
