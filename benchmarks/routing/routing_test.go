@@ -156,19 +156,20 @@ func BenchmarkSideBySide(b *testing.B) {
 		e := entrants[[2]string{load, router}]
 		return float64(e.spent.Nanoseconds()) / float64(e.sent-1)
 	}
+	worstAgainstChi := 0.0
 	for _, load := range workloads {
 		row := fmt.Sprintf("%-9s", load.name)
 		for _, router := range routers {
 			row += fmt.Sprintf("  %s %6.0f ns", router.name, cost(load.name, router.name))
 		}
-		b.Log(row)
+		ours := cost(load.name, "pollmux")
+		b.Logf("%s  gorilla/pollmux %5.1f  pollmux/chi %.2f", row, cost(load.name, "gorilla")/ours, ours/cost(load.name, "chi"))
+		worstAgainstChi = max(worstAgainstChi, ours/cost(load.name, "chi"))
 	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(cost("200", "gorilla")/cost("200", "pollmux"), "gorilla/pollmux@200") // target: at least 10
 	b.ReportMetric(cost("2000", "pollmux")/cost("10", "pollmux"), "2000/10")             // target: at most 1.5
-	for _, size := range []string{"10", "200", "2000"} {
-		b.ReportMetric(cost(size, "pollmux")/cost(size, "chi"), "pollmux/chi@"+size) // target: at most 1
-	}
+	b.ReportMetric(worstAgainstChi, "pollmux/chi@worst")                                 // target: at most 1
 }
 
 // TestRoutersDoTheSameWork keeps the benchmark honest.

@@ -13,6 +13,8 @@ type matchContext struct {
 	vars   map[string]string
 	route  *Route
 	router *Router
+
+	autoOptions bool // of the serving router
 }
 
 type matchKey struct{}

@@ -16,10 +16,11 @@ import (
 )
 
 const (
-	strangerRule = "404 corrected to 405"
-	allowRule    = "Allow added"
-	escapeRule   = "escapes kept"
-	offSiteRule  = "redirect kept on site"
+	strangerRule  = "404 corrected to 405"
+	subrouterRule = "405 passed over a subrouter"
+	allowRule     = "Allow added"
+	escapeRule    = "escapes kept"
+	offSiteRule   = "redirect kept on site"
 )
 
 // reference is gorilla/mux with our corrections applied from outside. Each is
@@ -62,8 +63,9 @@ func (r *reference) expectResponse(router int, req request, ours *response) (res
 }
 
 // correctedMatch applies correction 1: if gorilla answers 404, but 405 once the
-// routes whose path does not match are hidden, the latter is the result. It does
-// not apply once a MatcherFunc has changed the path, the method or MatchErr.
+// routes whose path does not match are hidden, the latter is the result. A subrouter
+// of only such routes is hidden from a pending 405. The correction does not apply
+// once a MatcherFunc has changed the path, the method or MatchErr.
 func (r *reference) correctedMatch(router int, req *http.Request, stale string) (result matchResult, log []string, corrected bool) {
 	plain := r.match(router, req, stale)
 	if r.meddled {
@@ -103,11 +105,26 @@ func (r *reference) hideStrangers(req *http.Request) (restore func()) {
 		}
 		return !re.MatchString(req.URL.Path)
 	}
+	isStranger := func(route int) bool {
+		return r.buildOnly[route] || r.faulty(route) || slices.ContainsFunc(r.paths[route], differs)
+	}
+	var leadsToStrangers func(route int) bool
+	leadsToStrangers = func(route int) bool {
+		return slices.ContainsFunc(r.subs[route], func(sub int) bool {
+			return !slices.ContainsFunc(r.routes[sub], func(child int) bool { return !isStranger(child) && !leadsToStrangers(child) })
+		})
+	}
+
 	saved := map[*gorilla.Route]gorilla.Route{}
 	for i, object := range r.objects {
-		if route, ok := object.Interface().(*gorilla.Route); ok && slices.ContainsFunc(r.paths[i], differs) {
+		switch route, ok := object.Interface().(*gorilla.Route); {
+		case !ok:
+		case isStranger(i):
 			saved[route] = *route
 			route.BuildOnly()
+		case leadsToStrangers(i):
+			saved[route] = *route
+			r.hideFromMismatch(route)
 		}
 	}
 	return func() {
@@ -115,6 +132,21 @@ func (r *reference) hideStrangers(req *http.Request) (restore func()) {
 			*route = before
 		}
 	}
+}
+
+// hideFromMismatch makes a route fail at once, and without effect, while a 405 is pending.
+func (r *reference) hideFromMismatch(route *gorilla.Route) {
+	original := *route
+	*route = gorilla.Route{}
+	route.MatcherFunc(func(req *http.Request, match *gorilla.RouteMatch) bool {
+		if errors.Is(match.MatchErr, gorilla.ErrMethodMismatch) {
+			r.seen[subrouterRule]++
+			return false
+		}
+		defer func(guard gorilla.Route) { *route = guard }(*route)
+		*route = original // in place, since the match points at it
+		return route.Match(req, match)
+	})
 }
 
 func (m matchResult) gorilla() *gorilla.RouteMatch { return m.match.Interface().(*gorilla.RouteMatch) }

@@ -33,7 +33,7 @@ func TestSameAsGorilla(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) { compareRouter(t, seed, seen) })
 	}
 	t.Log(seen)
-	for _, kind := range []string{"200", "301", "404", "405", strangerRule, allowRule, escapeRule, offSiteRule} {
+	for _, kind := range []string{"200", "301", "404", "405", strangerRule, subrouterRule, allowRule, escapeRule, offSiteRule} {
 		if seen[kind] == 0 {
 			t.Errorf("no case exercised %q", kind)
 		}

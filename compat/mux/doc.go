@@ -17,7 +17,8 @@
 //
 // # Differences from gorilla/mux
 //
-//  1. A route whose path does not match cannot turn a 405 into a 404.
+//  1. A route whose path does not match cannot turn a 405 into a 404, and
+//     neither can a subrouter that holds only such routes.
 //  2. The stock 405 response carries an Allow header.
 //  3. Request.Pattern holds the route's path template before middleware runs.
 //  4. A redirect keeps the request's escapes and never leaves the site.

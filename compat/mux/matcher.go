@@ -34,6 +34,8 @@ type matcher struct {
 // hasEffects reports whether running m can change the request or the RouteMatch.
 func (m matcher) hasEffects() bool { return m.kind == matchFunc || m.kind == matchSubrouter }
 
+func (m matcher) isSubrouter() bool { return m.kind == matchSubrouter }
+
 // passes runs one matcher.
 func (s *search) passes(m *matcher) bool {
 	switch m.kind {

@@ -43,10 +43,15 @@ func chain(middleware []MiddlewareFunc, handler http.Handler) http.Handler {
 // routes of r that fit the request apart from its method. It sets nothing unless
 // OPTIONS is among them and each of those routes has Methods, so for routes in a
 // subrouter, pass the subrouter. The handler still has to answer the request.
+// With [Router.AutoOptions], no route needs to list OPTIONS or answer it.
 func CORSMethodMiddleware(r *Router) MiddlewareFunc {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-			if methods := r.methodsOfFittingRoutes(req); slices.Contains(methods, http.MethodOptions) {
+			methods := r.methodsOfFittingRoutes(req)
+			if len(methods) > 0 && answersOptionsItself(req) && !slices.Contains(methods, http.MethodOptions) {
+				methods = append(methods, http.MethodOptions)
+			}
+			if slices.Contains(methods, http.MethodOptions) {
 				w.Header().Set("Access-Control-Allow-Methods", strings.Join(methods, ","))
 			}
 			next.ServeHTTP(w, req)

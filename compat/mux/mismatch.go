@@ -12,8 +12,10 @@ import "slices"
 // replays them when something is about to look.
 //
 // If the search then ends in 404, where it would end in 405 without any
-// strangers, the answer is 405. Once a MatcherFunc has changed the path, method or
-// MatchErr, the search cannot be repeated, and the 404 stands.
+// strangers, the answer is 405. While a mismatch is pending, a route that leads to
+// a subrouter of nothing but strangers counts as one too. Once a MatcherFunc has
+// changed the path, method or MatchErr, the search cannot be repeated, and the 404
+// stands.
 
 type mismatchState struct {
 	raised bool // at any time in this search
@@ -32,6 +34,7 @@ const (
 	withoutStrangers rerunMode = 1 << iota
 	verdictOnly                // no variables or middleware
 	collecting                 // fill search.offered
+	preflight                  // fill search.layers, and call no middleware
 )
 
 // run searches the root router and corrects a 404 that strangers caused.
@@ -136,6 +139,37 @@ func (s *search) startsWell(route *Route) bool {
 	return false
 }
 
+// passesOver is asked about a route that a pending mismatch has reached. It
+// reports whether the route is left out for leading only to strangers.
+func (s *search) passesOver(route *Route) bool {
+	if !slices.ContainsFunc(route.matchers, matcher.isSubrouter) {
+		return false
+	}
+	s.mismatch.mayDiffer = true
+	return s.rerun&withoutStrangers != 0 && s.leadsToStrangers(route)
+}
+
+// leadsToStrangers reports whether the route has a subrouter in which, at any
+// depth, no route's path matches.
+func (s *search) leadsToStrangers(route *Route) bool {
+	for _, m := range route.matchers {
+		if m.isSubrouter() && !s.anyPathFits(m.sub.table.currentIndex()) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *search) anyPathFits(ix *index) bool {
+	var room [16]int32
+	for _, id := range s.candidates(ix, 0, room[:0]) {
+		if route := ix.routes[id]; route.enabled() && s.pathFits(route) && !s.leadsToStrangers(route) {
+			return true
+		}
+	}
+	return false
+}
+
 // offer notes the methods of a route that refused the request's.
 func (s *search) offer(methods []string) {
 	if s.rerun&collecting != 0 {
@@ -144,8 +178,11 @@ func (s *search) offer(methods []string) {
 }
 
 // allowedMethods lists, after a refusal, the methods with which the same request
-// would reach a route's handler.
-func (s *search) allowedMethods(r *Router) []string {
+// would reach a route's handler. It may use the storage of room.
+func (s *search) allowedMethods(r *Router, room []string) []string {
+	if s.rerun == 0 && !s.detoured {
+		return s.refusals.methods(room)
+	}
 	survey := s.again(verdictOnly | collecting)
 	survey.offered = make([]string, 0, 8)
 	if survey.routed(survey.router(r, true)) {

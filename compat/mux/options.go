@@ -75,8 +75,13 @@ func (r *Router) AutoHead(value bool) *Router {
 }
 
 // AutoOptions answers an OPTIONS request that would get 405 with 204 and an
-// Allow header. The root router's middleware runs around that answer, so it can
-// add CORS headers; [CurrentRoute] is nil there. Set it on the root router.
+// Allow header. Set it on the root router.
+//
+// Middleware runs around that answer, so it can add CORS headers: first the root
+// router's, where [CurrentRoute] is nil, then that of the subrouters around the
+// route that the request asks about, where CurrentRoute and [Vars] are that route's.
+// It is the route for the method in Access-Control-Request-Method, or else for the
+// first in Allow. The route's own middleware does not run.
 func (r *Router) AutoOptions(value bool) *Router {
 	r.serving.autoOptions = value
 	return r

@@ -46,6 +46,8 @@ type search struct {
 	shared   *RouteMatch // the copy of match that MatcherFuncs see; made on demand
 	miss     missKind    // which error handler, if any, match.Handler is
 	shortcut *shortcut   // the one that matched, if any
+	refusals refusals    // the shortcuts that failed on their method
+	detoured bool        // more than those shortcuts bears on which methods are allowed
 
 	escaped    string // req.URL.EscapedPath(), if hasEscaped
 	hasEscaped bool
@@ -55,7 +57,8 @@ type search struct {
 	mismatch            mismatchState
 	accepted            []*MatcherFunc // the MatcherFuncs that have returned true
 	rerun               rerunMode
-	offered             []string // in a rerun that collects: the methods of refusing routes
+	offered             []string         // in a rerun that collects: the methods of refusing routes
+	layers              []MiddlewareFunc // in a rerun for a preflight: what lies between root and route, outermost first
 }
 
 type missKind uint8
@@ -88,6 +91,8 @@ func (s *search) router(r *Router, isRoot bool) bool {
 		var found bool
 		if c := &ix.shortcuts[id]; s.canTake(c) {
 			found = s.take(c) // which decides the mismatch, whatever was skipped
+		} else if s.canEnter(c) {
+			found = s.enter(c)
 		} else if route := ix.routes[id]; route.treeDecides || s.pathFits(route) {
 			s.skip(ix.routes[next:id])
 			found = s.route(route, true)
@@ -96,6 +101,9 @@ func (s *search) router(r *Router, isRoot bool) bool {
 		}
 		next = id + 1
 		if found {
+			if !isRoot {
+				s.noteLayers(r.middleware)
+			}
 			s.wrap(r.middleware)
 			return true
 		}
@@ -124,9 +132,10 @@ func (s *search) pathFits(route *Route) bool {
 // route runs the route's matchers in order. A wrong method is remembered while
 // the rest still run; any other failure ends the route.
 func (s *search) route(route *Route, pathChecked bool) bool {
-	if !route.enabled() {
+	if !route.enabled() || s.errIs(ErrMethodMismatch) && s.passesOver(route) {
 		return false
 	}
+	s.detoured = true
 	if route.latePath {
 		s.mismatch.mayDiffer = true
 	}
@@ -163,6 +172,8 @@ func (s *search) accept(route *Route) {
 	}
 	if s.match.Route == nil {
 		s.match.Route = route
+	} else {
+		s.noteLayers(route.middleware)
 	}
 	if s.match.Handler == nil {
 		s.match.Handler = route.handler
@@ -202,7 +213,7 @@ func (s *search) extractVars(route *Route) {
 func (s *search) wrap(middleware []MiddlewareFunc) {
 	switch {
 	case len(middleware) == 0 || s.match.MatchErr != nil:
-	case s.rerun&verdictOnly == 0:
+	case s.rerun&(verdictOnly|preflight) == 0:
 		s.match.Handler = chain(middleware, s.match.Handler)
 	case s.match.Handler == nil: // once wrapped, it would shut out a parent's handler
 		s.match.Handler, s.miss = http.NotFoundHandler(), missNotFound
@@ -211,8 +222,10 @@ func (s *search) wrap(middleware []MiddlewareFunc) {
 
 // fallBack ends the search of a router in which no route matched.
 func (s *search) fallBack(r *Router, isRoot bool) bool {
+	mayEndSearch := !isRoot && (r.NotFoundHandler != nil || r.MethodNotAllowedHandler != nil)
+	s.detoured = s.detoured || mayEndSearch
 	// At the root, a mismatch that only skipped routes could clear is a 405 either way.
-	if isRoot && s.mismatch.mayDiffer || !isRoot && (r.NotFoundHandler != nil || r.MethodNotAllowedHandler != nil) {
+	if mayEndSearch || isRoot && s.mismatch.mayDiffer {
 		s.settle()
 	}
 	handler, miss := r.MethodNotAllowedHandler, missMethod

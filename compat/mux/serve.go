@@ -23,8 +23,7 @@ func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 
 	if r.serving.autoOptions && req.Method == http.MethodOptions && s.refused(found) {
-		handler := chain(r.middleware, allowHandler(r.allowHeader(&s), http.StatusNoContent))
-		handler.ServeHTTP(w, r.withMatch(req, nil, nil))
+		chain(r.middleware, s.optionsHandler(r)).ServeHTTP(w, r.withMatch(req, nil, nil))
 		return
 	}
 
@@ -39,7 +38,8 @@ func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if !found || handler == nil {
 		handler = http.NotFoundHandler()
 		if s.errIs(ErrMethodMismatch) {
-			handler = allowHandler(r.allowHeader(&s), http.StatusMethodNotAllowed)
+			var room [8]string
+			handler = &stockAnswer{http.StatusMethodNotAllowed, [1]string{r.allowHeader(s.allowedMethods(r, room[:0]))}}
 		}
 	}
 	if missed && r.serving.middlewareOnMiss {
@@ -69,7 +69,7 @@ func (s *search) pattern() (text string, hasPath bool) {
 
 // withMatch returns the copy of req that handlers see.
 func (r *Router) withMatch(req *http.Request, route *Route, vars map[string]string) *http.Request {
-	ctx := &matchContext{Context: req.Context(), vars: vars}
+	ctx := &matchContext{Context: req.Context(), vars: vars, autoOptions: r.serving.autoOptions}
 	if !r.serving.omitRoute {
 		ctx.route = route
 	}
@@ -107,8 +107,8 @@ func (s *search) preferGet(r *Router, found bool) bool {
 	return true
 }
 
-func (r *Router) allowHeader(s *search) string {
-	methods := s.allowedMethods(r)
+// allowHeader lists the routes' methods, and those that the router answers itself.
+func (r *Router) allowHeader(methods []string) string {
 	if r.serving.autoHead && slices.Contains(methods, http.MethodGet) && !slices.Contains(methods, http.MethodHead) {
 		methods = append(methods, http.MethodHead)
 	}
@@ -118,9 +118,13 @@ func (r *Router) allowHeader(s *search) string {
 	return strings.Join(methods, ", ")
 }
 
-func allowHandler(allow string, status int) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header()["Allow"] = []string{allow}
-		w.WriteHeader(status)
-	})
+// stockAnswer is one request's 405 or automatic 204.
+type stockAnswer struct {
+	status int
+	allow  [1]string // an array, so that the header's line needs no allocation of its own
+}
+
+func (a *stockAnswer) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
+	w.Header()["Allow"] = a.allow[:]
+	w.WriteHeader(a.status)
 }

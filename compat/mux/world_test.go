@@ -46,6 +46,9 @@ type world struct {
 	objects   []reflect.Value
 	paths     [][]*regexp.Regexp     // by object: from GetPathRegexp, after each Path or PathPrefix
 	pathOwner map[*regexp.Regexp]int // the object that each path was given to
+	subs      [][]int                // by object: the subrouters among its matchers, inherited ones too
+	routes    map[int][]int          // by router
+	buildOnly map[int]bool
 	applied   int
 
 	log      []string     // of every callback
@@ -55,15 +58,16 @@ type world struct {
 }
 
 func newWorld(lib library) *world {
-	w := &world{library: lib, accepted: map[int]bool{}, pathOwner: map[*regexp.Regexp]int{}}
-	w.add(invoke(lib.newRouter), nil)
+	w := &world{library: lib, accepted: map[int]bool{}, pathOwner: map[*regexp.Regexp]int{}, routes: map[int][]int{}, buildOnly: map[int]bool{}}
+	w.add(invoke(lib.newRouter), nil, nil)
 	return w
 }
 
 func invoke(f any, args ...reflect.Value) reflect.Value { return reflect.ValueOf(f).Call(args)[0] }
 
-func (w *world) add(object reflect.Value, paths []*regexp.Regexp) {
-	w.objects, w.paths = append(w.objects, object), append(w.paths, slices.Clip(paths))
+func (w *world) add(object reflect.Value, paths []*regexp.Regexp, subs []int) (id int) {
+	w.objects, w.paths, w.subs = append(w.objects, object), append(w.paths, slices.Clip(paths)), append(w.subs, slices.Clip(subs))
+	return len(w.objects) - 1
 }
 
 func (w *world) logf(format string, args ...any) { w.log = append(w.log, fmt.Sprintf(format, args...)) }
@@ -78,9 +82,15 @@ func (w *world) apply(c call) (result string) {
 	w.applied++
 	switch on := w.objects[c.on]; c.method {
 	case "NewRouter":
-		w.add(invoke(w.newRouter), nil)
-	case "NewRoute", "Subrouter":
-		w.add(on.MethodByName(c.method).Call(nil)[0], w.paths[c.on])
+		w.add(invoke(w.newRouter), nil, nil)
+	case "NewRoute":
+		w.routes[c.on] = append(w.routes[c.on], w.add(on.MethodByName(c.method).Call(nil)[0], w.paths[c.on], w.subs[c.on]))
+	case "Subrouter":
+		if sub := w.add(on.MethodByName(c.method).Call(nil)[0], w.paths[c.on], w.subs[c.on]); !w.faulty(c.on) {
+			w.subs[c.on] = append(w.subs[c.on], sub)
+		}
+	case "BuildOnly":
+		result, w.buildOnly[c.on] = w.call(c.on, c.method), true
 	case "NotFoundHandler", "MethodNotAllowedHandler":
 		on.Elem().FieldByName(c.method).Set(reflect.ValueOf(w.handler(c.args[0].(handlerArg))))
 	case "Path", "PathPrefix":
@@ -93,6 +103,10 @@ func (w *world) apply(c call) (result string) {
 		result = w.call(c.on, c.method, c.args...)
 	}
 	return result
+}
+
+func (w *world) faulty(route int) bool {
+	return w.objects[route].Interface().(interface{ GetError() error }).GetError() != nil
 }
 
 func (w *world) call(on int, name string, args ...any) string {
