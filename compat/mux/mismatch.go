@@ -39,6 +39,11 @@ const (
 
 // run searches the root router and corrects a 404 that strangers caused.
 func (s *search) run(r *Router) bool {
+	if m := &s.match; m.Route == nil && m.Handler == nil && m.Vars == nil && m.MatchErr == nil {
+		if found, decided := s.tryShortcuts(r); decided {
+			return found
+		}
+	}
 	initial := s.match
 	s.mismatch.raised = s.errIs(ErrMethodMismatch)
 	found := s.router(r, true)
@@ -180,7 +185,7 @@ func (s *search) offer(methods []string) {
 // allowedMethods lists, after a refusal, the methods with which the same request
 // would reach a route's handler. It may use the storage of room.
 func (s *search) allowedMethods(r *Router, room []string) []string {
-	if s.rerun == 0 && !s.detoured {
+	if s.refusals.final {
 		return s.refusals.methods(room)
 	}
 	survey := s.again(verdictOnly | collecting)

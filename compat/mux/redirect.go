@@ -68,13 +68,39 @@ func isClean(p string) bool {
 	if p == "" || p[0] != '/' {
 		return false
 	}
-	for i := 1; i < len(p); i++ {
-		if p[i]|1 == '/' && p[i-1] == '/' { // a dot or a slash, after a slash
-			cleaned := path.Clean(p)
-			return p == cleaned || cleaned != "/" && p[:len(p)-1] == cleaned && p[len(p)-1] == '/'
+	if !mayNeedCleaning(p) {
+		return true
+	}
+	cleaned := path.Clean(p)
+	return p == cleaned || cleaned != "/" && p[:len(p)-1] == cleaned && p[len(p)-1] == '/'
+}
+
+// mayNeedCleaning reports whether p has a dot or a slash after a slash. Every
+// request pays for it, so it tests eight places at a time.
+func mayNeedCleaning(p string) bool {
+	const each = 0x0101010101010101
+	if len(p) < 9 {
+		return strings.Contains(p, "//") || strings.Contains(p, "/.")
+	}
+	for i := 0; ; i = min(i+8, len(p)-9) {
+		nine := p[i : i+9]
+		first, second := eightBytes(nine), eightBytes(nine[1:])
+		// '.'|1 is '/', so a byte of pairs is zero just where such a pair starts.
+		pairs := (first ^ each*'/') | ((second | each) ^ each*'/')
+		if (pairs-each)&^pairs&(each*0x80) != 0 {
+			return true
+		}
+		if i == len(p)-9 {
+			return false
 		}
 	}
-	return true
+}
+
+// eightBytes compiles to one load.
+func eightBytes(s string) uint64 {
+	_ = s[7]
+	return uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
+		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
 }
 
 // cleanEscaped cleans an escaped path, and keeps the spelling of what remains.

@@ -26,7 +26,7 @@ type Router struct {
 	// KeepContext has no effect.
 	KeepContext bool
 
-	table      *table // nil until the first route
+	table      *table // of a root router: nil until the first route
 	middleware []MiddlewareFunc
 	rules      rules // the starting point of each new route
 	names      map[string]*Route

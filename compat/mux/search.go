@@ -47,7 +47,6 @@ type search struct {
 	miss     missKind    // which error handler, if any, match.Handler is
 	shortcut *shortcut   // the one that matched, if any
 	refusals refusals    // the shortcuts that failed on their method
-	detoured bool        // more than those shortcuts bears on which methods are allowed
 
 	escaped    string // req.URL.EscapedPath(), if hasEscaped
 	hasEscaped bool
@@ -88,19 +87,13 @@ func (s *search) router(r *Router, isRoot bool) bool {
 	for len(ids) > 0 {
 		id := int(ids[0])
 		ids = ids[1:]
-		var found bool
-		if c := &ix.shortcuts[id]; s.canTake(c) {
-			found = s.take(c) // which decides the mismatch, whatever was skipped
-		} else if s.canEnter(c) {
-			found = s.enter(c)
-		} else if route := ix.routes[id]; route.treeDecides || s.pathFits(route) {
-			s.skip(ix.routes[next:id])
-			found = s.route(route, true)
-		} else {
+		route := ix.routes[id]
+		if !route.treeDecides && !s.pathFits(route) {
 			continue
 		}
+		s.skip(ix.routes[next:id])
 		next = id + 1
-		if found {
+		if s.route(route, true) {
 			if !isRoot {
 				s.noteLayers(r.middleware)
 			}
@@ -135,7 +128,6 @@ func (s *search) route(route *Route, pathChecked bool) bool {
 	if !route.enabled() || s.errIs(ErrMethodMismatch) && s.passesOver(route) {
 		return false
 	}
-	s.detoured = true
 	if route.latePath {
 		s.mismatch.mayDiffer = true
 	}
@@ -222,10 +214,8 @@ func (s *search) wrap(middleware []MiddlewareFunc) {
 
 // fallBack ends the search of a router in which no route matched.
 func (s *search) fallBack(r *Router, isRoot bool) bool {
-	mayEndSearch := !isRoot && (r.NotFoundHandler != nil || r.MethodNotAllowedHandler != nil)
-	s.detoured = s.detoured || mayEndSearch
 	// At the root, a mismatch that only skipped routes could clear is a 405 either way.
-	if mayEndSearch || isRoot && s.mismatch.mayDiffer {
+	if isRoot && s.mismatch.mayDiffer || !isRoot && r.hasErrorHandler() {
 		s.settle()
 	}
 	handler, miss := r.MethodNotAllowedHandler, missMethod
@@ -237,6 +227,10 @@ func (s *search) fallBack(r *Router, isRoot bool) bool {
 		s.match.Handler, s.miss = handler, miss
 	}
 	return handler != nil
+}
+
+func (r *Router) hasErrorHandler() bool {
+	return r.NotFoundHandler != nil || r.MethodNotAllowedHandler != nil
 }
 
 // ask runs a MatcherFunc, which may change the request and the RouteMatch.

@@ -242,3 +242,16 @@ func TestRedirectKeepsMethod(t *testing.T) {
 		}
 	}
 }
+
+func TestUncleanPathIsSeenAtEveryPlace(t *testing.T) {
+	r := mux.NewRouter()
+	r.PathPrefix("/").Handler(say("clean"))
+	for before := range 20 {
+		for after := range 20 {
+			head, tail := "/a"+strings.Repeat("b", before), strings.Repeat("c", after)
+			expect(t, r, "GET "+head+"//"+tail, "301 Location="+head+"/"+tail)
+			expect(t, r, "GET "+head+"/./"+tail, "301 Location="+head+"/"+tail)
+			expect(t, r, "GET "+head+"./.d"+tail, "200 clean")
+		}
+	}
+}

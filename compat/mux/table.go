@@ -9,22 +9,27 @@ import (
 )
 
 // table holds one router's routes. Routes are configured after they are added,
-// so the index is dropped on each change and built by the next request.
+// so index and shortcuts are dropped on each change, and built by the next request
+// that needs them.
 type table struct {
-	routes   []*Route // in registration order; a route's id is its position
-	index    atomic.Pointer[index]
-	building sync.Mutex // makes concurrent first requests share one build
+	routes    []*Route // in registration order; a route's id is its position
+	above     *table   // of a subrouter: holds the route that leads here
+	index     atomic.Pointer[index]
+	shortcuts atomic.Pointer[shortcuts]
+	building  sync.Mutex // makes concurrent first requests share one build
 }
 
 // index narrows a table to the routes whose path could match. It is immutable.
 type index struct {
-	routes    []*Route
-	shortcuts []shortcut
-	decoded   *radix.Tree
-	encoded   *radix.Tree // of UseEncodedPath routes; nil if there are none
+	routes  []*Route
+	decoded *radix.Tree
+	encoded *radix.Tree // of UseEncodedPath routes; nil if there are none
 }
 
-var emptyIndex = buildIndex(nil)
+var (
+	emptyIndex  = buildIndex(nil)
+	noShortcuts = new(shortcuts)
+)
 
 func (t *table) add(route *Route) {
 	t.routes = append(t.routes, route)
@@ -36,6 +41,9 @@ func (t *table) dropIndex() {
 	if t != nil {
 		t.index.Store(nil)
 	}
+	for ; t != nil; t = t.above {
+		t.shortcuts.Store(nil)
+	}
 }
 
 // currentIndex accepts a nil table.
@@ -46,48 +54,62 @@ func (t *table) currentIndex() *index {
 	if ix := t.index.Load(); ix != nil {
 		return ix
 	}
+	return buildOnce(t, &t.index, buildIndex)
+}
+
+// currentShortcuts accepts a nil table.
+func (t *table) currentShortcuts() *shortcuts {
+	if t == nil {
+		return noShortcuts
+	}
+	if sc := t.shortcuts.Load(); sc != nil {
+		return sc
+	}
+	return buildOnce(t, &t.shortcuts, buildShortcuts)
+}
+
+func buildOnce[T any](t *table, result *atomic.Pointer[T], build func([]*Route) *T) *T {
 	t.building.Lock()
 	defer t.building.Unlock()
-	if t.index.Load() == nil {
-		t.index.Store(buildIndex(t.routes))
+	if result.Load() == nil {
+		result.Store(build(t.routes))
 	}
-	return t.index.Load()
+	return result.Load()
 }
 
 func buildIndex(routes []*Route) *index {
 	var decoded, encoded radix.Builder
 	anyEncoded := false
 	for id, route := range routes {
-		keys, builder := []radix.Key{{Prefix: true}}, &decoded
-		if path := route.indexedPath(); path != nil {
-			keys = path.keys
-			if path.encoded {
-				builder, anyEncoded = &encoded, true
-			}
+		builder := &decoded
+		keys, isEncoded := route.keys()
+		if isEncoded {
+			builder, anyEncoded = &encoded, true
 		}
 		for _, key := range keys {
 			builder.Add(key, int32(id))
 		}
 	}
-	ix := &index{routes: routes, shortcuts: newShortcuts(routes), decoded: decoded.Build()}
+	ix := &index{routes: routes, decoded: decoded.Build()}
 	if anyEncoded {
 		ix.encoded = encoded.Build()
 	}
 	return ix
 }
 
-// indexedPath returns the last path that must match before the route can have
-// any effect, or nil.
-func (r *Route) indexedPath() (path *template) {
+// keys returns those of the last path that must match before the route can have
+// any effect, and whether that path is matched with its escapes.
+func (r *Route) keys() (keys []radix.Key, encoded bool) {
+	keys = []radix.Key{{Prefix: true}}
 	for _, m := range r.matchers {
 		if m.hasEffects() {
 			break
 		}
 		if m.kind == matchPath {
-			path = m.template
+			keys, encoded = m.template.keys, m.template.encoded
 		}
 	}
-	return path
+	return keys, encoded
 }
 
 // candidates returns in ascending order the ids, starting at from, of the routes

@@ -62,16 +62,13 @@ func (t *Tree) Lookup(dst []int32, path string) []int32 {
 func (t *Tree) collect(dst []int32, at int32, path string) []int32 {
 	for {
 		n := &t.nodes[at]
-		text := t.text[n.text:n.textEnd]
-		if len(path) < len(text) {
-			return dst
-		}
-		for i := range len(text) {
-			if path[i] != text[i] {
+		if n.text != n.textEnd {
+			text := t.text[n.text:n.textEnd]
+			if len(path) < len(text) || path[:len(text)] != text {
 				return dst
 			}
+			path = path[len(text):]
 		}
-		path = path[len(text):]
 
 		if path == "" {
 			for i := n.prefixes; i < n.idsEnd; i++ {
