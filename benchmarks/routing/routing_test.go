@@ -71,6 +71,9 @@ func (l workload) requests() (all []request) {
 			for _, r := range g.routes {
 				r.path = g.prefix + r.path
 				req := &http.Request{Method: r.method, URL: &url.URL{Path: fill.Replace(r.path)}, Host: "example.com"}
+				if r.method == http.MethodPost || r.method == http.MethodPut {
+					req.ContentLength = 100
+				}
 				switch l.status {
 				case http.StatusNotFound:
 					req.URL.Path += "/no/such/page"

@@ -6,8 +6,7 @@ import (
 )
 
 // matchContext carries the match to handlers. It is never reused, so requests
-// may be kept, and it does not point back at the request, so a kept context does
-// not pin one.
+// may be kept.
 type matchContext struct {
 	context.Context
 	vars   map[string]string
@@ -24,6 +23,23 @@ func (c *matchContext) Value(key any) any {
 		return c
 	}
 	return c.Context.Value(key)
+}
+
+// withMatchContext returns a copy of req with an empty match. The two share one
+// allocation, unless a context that is kept would then pin much: a body and its
+// parsed form, or a request for as long as its WebSocket lives.
+func withMatchContext(req *http.Request, upgrading bool) (*http.Request, *matchContext) {
+	if upgrading || req.ContentLength != 0 {
+		ctx := &matchContext{Context: req.Context()}
+		return req.WithContext(ctx), ctx
+	}
+	both := new(struct {
+		ctx matchContext
+		req http.Request
+	})
+	both.ctx.Context = req.Context()
+	both.req = *req.WithContext(&both.ctx)
+	return &both.req, &both.ctx
 }
 
 var noMatch matchContext

@@ -69,16 +69,17 @@ func (s *search) pattern() (text string, hasPath bool) {
 
 // withMatch returns the copy of req that handlers see.
 func (r *Router) withMatch(req *http.Request, route *Route, vars map[string]string) *http.Request {
-	ctx := &matchContext{Context: req.Context(), vars: vars, autoOptions: r.serving.autoOptions}
+	upgrading := req.Header["Upgrade"] != nil
+	req, ctx := withMatchContext(req, upgrading)
+	ctx.vars, ctx.autoOptions = vars, r.serving.autoOptions
 	if !r.serving.omitRoute {
 		ctx.route = route
 	}
 	if !r.serving.omitRouter {
 		ctx.router = r
 	}
-	req = req.WithContext(ctx)
 	// A WebSocket keeps the request's path values, and knows nothing of Vars.
-	if r.serving.pathValues || len(vars) > 0 && req.Header["Upgrade"] != nil {
+	if r.serving.pathValues || upgrading {
 		for name, value := range vars {
 			req.SetPathValue(name, value)
 		}
