@@ -132,8 +132,7 @@ func appendString(dst []byte, text string) []byte {
 	if isVerbatim(text) {
 		return appendQuoted(dst, text)
 	}
-	dst, _ = appendAny(dst, text) // a string always encodes
-	return dst
+	return appendEscaped(dst, text)
 }
 
 func appendQuoted(dst []byte, verbatim string) []byte {

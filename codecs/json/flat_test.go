@@ -1,12 +1,17 @@
 package json
 
 import (
+	"bytes"
+	"context"
 	stdjson "encoding/json"
 	"log/slog"
 	"math"
 	"reflect"
 	"testing"
 	"time"
+
+	gojson "github.com/goccy/go-json"
+	"github.com/goccy/go-json/jsontext"
 )
 
 type everyFlatKind struct {
@@ -29,7 +34,7 @@ func TestFlatStructsAgreeWithEncodingJSON(t *testing.T) {
 		g := newGenerator(seed)
 		goType := g.structType(func() reflect.Type { return reflect.TypeOf(pick(g, scalars...)) },
 			[]string{"", "key", "user_ID", "a-b"}, []string{"", ",omitempty"})
-		if _, base := flatten(reflect.New(goType).Interface()); base == nil {
+		if planOf(goType) == nil {
 			t.Fatalf("%v does not take the path under test", goType)
 		}
 		for range 20 {
@@ -81,5 +86,46 @@ func TestStructsThatOnlyLookFlat(t *testing.T) {
 		for _, payload := range []string{`{"a":"12"}`, `{"A":"WARN"}`, `{"A":4}`} {
 			checkPayload(t, reflect.TypeOf(value), []byte(payload))
 		}
+	}
+}
+
+// Each of these has one of the methods by which a value can hide its contents.
+type (
+	byJSON       string
+	byContext    string
+	byEncoder    string
+	byPointer    int
+	byText       string
+	byAppender   string
+	wholeEncoder struct{ A string }
+)
+
+func (byJSON) MarshalJSON() ([]byte, error)                   { return []byte(`"***"`), nil }
+func (byContext) MarshalJSON(context.Context) ([]byte, error) { return []byte(`"***"`), nil }
+func (byEncoder) MarshalJSONTo(e *jsontext.Encoder) error {
+	return e.WriteToken(jsontext.String("***"))
+}
+func (*byPointer) MarshalJSONTo(e *jsontext.Encoder) error {
+	return e.WriteToken(jsontext.String("***"))
+}
+func (byText) MarshalText() ([]byte, error)              { return []byte("***"), nil }
+func (byAppender) AppendText(dst []byte) ([]byte, error) { return append(dst, "***"...), nil }
+func (wholeEncoder) MarshalJSONTo(e *jsontext.Encoder) error {
+	return e.WriteToken(jsontext.String("***"))
+}
+
+func TestMarshallingMethodsGiveTheLibrarysResult(t *testing.T) {
+	for _, secret := range []any{byJSON("s"), byContext("s"), byEncoder("s"), byPointer(7), byText("s"), byAppender("s"), wholeEncoder{"s"}} {
+		holder := reflect.New(reflect.StructOf([]reflect.StructField{{Name: "A", Type: reflect.TypeOf(secret)}}))
+		holder.Elem().Field(0).Set(reflect.ValueOf(secret))
+		for _, value := range []any{secret, holder.Interface(), holder.Elem().Interface()} {
+			got, err := appendValue(nil, value)
+			if want, wantErr := gojson.Marshal(value); !bytes.Equal(got, want) || err != nil || wantErr != nil {
+				t.Errorf("%T: got %s, %v, want %s, %v", value, got, err, want, wantErr)
+			}
+		}
+	}
+	if got, _ := appendValue(nil, struct{ A byEncoder }{"s"}); string(got) != `{"A":"***"}` {
+		t.Errorf("got %s", got)
 	}
 }

@@ -60,6 +60,7 @@ func newCodec(options ...Option) *codec.Codec {
 type appender struct {
 	encoder *gojson.Encoder
 	dst     []byte // nil while in the pool
+	text    string // lets appendEscaped pass a string without allocating
 }
 
 var appenders = sync.Pool{New: func() any {
@@ -75,13 +76,25 @@ func (a *appender) Write(encoded []byte) (int, error) {
 
 // appendAny encodes value with goccy/go-json.
 func appendAny(dst []byte, value any) ([]byte, error) {
+	return appenders.Get().(*appender).finish(dst, value)
+}
+
+// appendEscaped is appendAny for a string.
+func appendEscaped(dst []byte, text string) []byte {
 	a := appenders.Get().(*appender)
+	a.text = text
+	dst, _ = a.finish(dst, &a.text) // a string always encodes
+	return dst
+}
+
+// finish encodes one value, and gives a back to the pool.
+func (a *appender) finish(dst []byte, value any) ([]byte, error) {
 	a.dst = dst
 	err := a.encoder.Encode(value)
 	if err == nil {
 		dst = a.dst[:len(a.dst)-1] // Encode ends with a newline
 	}
-	a.dst = nil
+	a.dst, a.text = nil, ""
 	appenders.Put(a)
 	return dst, err
 }

@@ -95,8 +95,12 @@ func (s *scanner) object(i, depth int) int {
 		if c, i = s.token(i); c != ':' {
 			return s.fail(i, "':'")
 		}
-		_, i = s.token(i + 1)
-		if i = s.value(i, depth); i == failed {
+		if c, i = s.token(i + 1); c == '"' {
+			i = s.stringRest(i + 1) // the commonest value, without a call between
+		} else {
+			i = s.value(i, depth)
+		}
+		if i == failed {
 			return failed
 		}
 		if c, i = s.token(i); c != ',' {

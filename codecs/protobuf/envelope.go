@@ -72,7 +72,7 @@ func decode(frame []byte) (codec.Envelope, error) {
 	}
 	return codec.Envelope{
 		ID: values[idField], Path: values[pathField], Payload: values[dataField],
-		Event: event, BadEvent: badEvent, Bare: len(values[dataField]) == 0,
+		Event: event, BadEvent: badEvent, Bare: len(values[dataField]) == 0 && event == nil && !badEvent,
 	}, nil
 }
 

@@ -18,13 +18,17 @@ type Fields struct {
 	NumericID         bool
 }
 
-// Decode splits frame with c, and fails the test if that changed the frame.
+// Decode splits frame with c, and fails the test if that changed the frame, or
+// found an event that MayHaveEvent denies.
 func Decode(t testing.TB, c *codec.Codec, frame []byte) (Fields, error) {
 	t.Helper()
 	lent := slices.Clip(bytes.Clone(frame))
 	e, err := c.Decode(lent)
 	if !bytes.Equal(lent, frame) {
 		t.Fatalf("Decode changed %q to %q", frame, lent)
+	}
+	if (len(e.Event) > 0 || e.BadEvent) && !c.MayHaveEvent(lent) {
+		t.Fatalf("MayHaveEvent missed the event of %q", frame)
 	}
 	return Fields{ID: string(e.ID), Path: string(e.Path), Payload: string(e.Payload), NumericID: e.NumericID}, err
 }
