@@ -1,5 +1,9 @@
 package netpoll
 
+import "github.com/pollmux/pollmux/internal/runner"
+
+func init() { runner.OfTurn = func(t any) *runner.Runner { return t.(*Turn).w.runner } }
+
 // Lease is a handler's permission to block. While it is out, the loop can be
 // given to another goroutine, which calls OnReady again with the input not yet
 // consumed and carries on from there. The zero Lease has already ended.
@@ -41,7 +45,7 @@ func (w *worker) handOver(token uint64, keepInput bool) bool {
 		return false
 	}
 	w.pinned = w.pinned || keepInput
-	go w.run()
+	runner.Go(w.loop)
 	return true
 }
 

@@ -7,7 +7,10 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // ErrPoolClosed is returned by Add after the Pool has been closed.
@@ -32,7 +35,8 @@ var defaultConfig Config
 // Pool is a fixed set of workers. Its methods are safe for concurrent use.
 type Pool struct {
 	workers  []*worker
-	cores    int // GOMAXPROCS at the start
+	cores    int           // GOMAXPROCS at the start
+	tie      atomic.Uint32 // where leastBusy looks first, as a fraction of 2³²
 	watchdog watchdog
 	running  sync.WaitGroup // workers and fallback goroutines
 	closing  sync.Once
@@ -57,7 +61,7 @@ func NewPool(workers int) (*Pool, error) {
 	p.watchdog.start(p.workers)
 	p.running.Add(workers)
 	for _, w := range p.workers {
-		go w.run()
+		runner.Go(w.loop)
 	}
 	return p, nil
 }
@@ -72,12 +76,7 @@ func (p *Pool) Add(conn net.Conn, early []byte, handler Handler, config *Config)
 	if config == nil {
 		config = &defaultConfig
 	}
-	w := p.workers[0]
-	for _, other := range p.workers[1:] {
-		if other.load.Load() < w.load.Load() {
-			w = other
-		}
-	}
+	w := p.leastBusy()
 	c := &Conn{worker: w, config: config, handler: handler, slot: noSlot}
 	if len(early) > 0 {
 		c.unread = new(bytes.Clone(early))
@@ -97,6 +96,20 @@ func (p *Pool) Add(conn net.Conn, early []byte, handler Handler, config *Config)
 		return nil, ErrPoolClosed
 	}
 	return c, nil
+}
+
+// leastBusy breaks ties in steps of the golden ratio, which keep time with no
+// pattern of arrivals, such as short and long connections in turn.
+func (p *Pool) leastBusy() *worker {
+	const goldenStep = 0x9e3779b9
+	first := int(uint64(p.tie.Add(goldenStep)) * uint64(len(p.workers)) >> 32)
+	best := p.workers[first]
+	for i := 1; i < len(p.workers); i++ {
+		if w := p.workers[(first+i)%len(p.workers)]; w.load.Load() < best.load.Load() {
+			best = w
+		}
+	}
+	return best
 }
 
 // Each calls visit for every open connection that was added before the call. It

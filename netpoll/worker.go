@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 const (
@@ -45,9 +47,11 @@ type worker struct {
 	pool   *Pool
 	index  int
 	poller *poller
+	loop   func(*runner.Runner) // run, bound once
 
 	// Owned by the loop.
-	conns     []*Conn // by slot
+	runner    *runner.Runner // its goroutine
+	conns     []*Conn        // by slot
 	freeSlots []int32
 	events    []event // of this turn, not yet served
 	tasks     []task  // of this turn; those before nextTask are done
@@ -80,13 +84,15 @@ type worker struct {
 
 func newWorker(p *Pool, index int) (*worker, error) {
 	w := &worker{pool: p, index: index, cork: make([]byte, 0, corkSize+64)}
+	w.loop = w.run
 	var err error
 	w.poller, err = newPoller(w.maySleep)
 	return w, err
 }
 
 // run is the loop. It returns when the worker stops or another goroutine takes over.
-func (w *worker) run() {
+func (w *worker) run(r *runner.Runner) {
+	w.runner = r
 	t := &Turn{w: w}
 	if w.current != nil {
 		t.finishServing()
@@ -107,6 +113,7 @@ func (w *worker) run() {
 		case !w.tookTasks:
 			w.takeTasks()
 		case w.stopping && w.exit():
+			r.Retire()
 			return
 		default:
 			w.wait()
