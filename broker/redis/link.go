@@ -3,9 +3,8 @@ package redis
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,195 +16,192 @@ import (
 const (
 	firstRetry   = 20 * time.Millisecond
 	slowestRetry = time.Second
+	closeTimeout = 3 * time.Second
 )
 
-// errInterrupted tells a waiting Subscribe that its answer was lost with the connection.
-var errInterrupted = errors.New("the connection was interrupted")
+var errLinkClosed = errors.New("the link is closed")
 
-// link leaves dialling and resubscribing to its PubSub, which does both
-// whenever it is used without a connection.
+// link knows which rooms are wanted, and keeps a connection subscribed to them.
 type link struct {
 	service
-	deliver func(room string, packet []byte)
-	pubsub  *goredis.PubSub
+	deliver  func(room string, packet []byte)
+	report   func(error)
+	restored chan struct{}
+	detours  detours
 
 	open    context.Context // ends at Close
 	cancel  context.CancelFunc
 	start   sync.Once
-	running sync.WaitGroup
+	stopped chan struct{} // closed when run has returned, or will never start
+	joined  chan struct{} // wakes run
 
-	// sending is full while a goroutine writes to pubsub, so that nothing comes
-	// between a SUBSCRIBE and its PING.
-	sending chan struct{}
-
-	mu        sync.Mutex
-	lastToken uint64
-	waiting   map[string]chan<- error // by the token in the PING
+	mu      sync.Mutex
+	rooms   map[string]*room
+	current *connection // nil between connections
+	failure error       // why the last connection ended
 }
 
+// room is one wanted subscription. The link's lock guards its state.
+type room struct {
+	name    string
+	state   roomState
+	outcome chan error // gets the result of joining
+}
+
+type roomState int
+
+const (
+	joining roomState = iota // Subscribe is waiting
+	heard
+	lost    // its connection ended
+	refused // Redis would not restore it, and that has been reported
+)
+
+var _ interface {
+	broker.LogLink
+	broker.MonitoredLink
+} = (*link)(nil)
+
 func (s service) Open(deliver func(room string, packet []byte)) broker.Link {
-	l := &link{service: s, deliver: deliver, sending: make(chan struct{}, 1), waiting: map[string]chan<- error{}}
+	l := &link{
+		service: s, deliver: deliver, report: func(error) {}, rooms: map[string]*room{},
+		restored: make(chan struct{}, 1), stopped: make(chan struct{}), joined: make(chan struct{}, 1),
+	}
 	l.open, l.cancel = context.WithCancel(context.Background())
-	l.pubsub = s.client.Subscribe(l.open)
 	return l
 }
 
-// sentOnce is a command that go-redis does not repeat when its answer is lost.
-type sentOnce struct{ *goredis.IntCmd }
+func (l *link) OnFailure(report func(error)) { l.report = report }
 
-func (sentOnce) NoRetry() bool { return true }
+func (l *link) Restored() <-chan struct{} { return l.restored }
 
-func (l *link) Publish(ctx context.Context, room string, packet []byte) error {
-	return l.client.Process(ctx, sentOnce{goredis.NewIntCmd(ctx, "publish", l.prefix+room, packet)})
-}
-
-func (l *link) Subscribe(ctx context.Context, room string) error {
-	l.start.Do(func() {
-		l.running.Go(l.receive)
-		l.running.Go(l.ping)
-	})
-	err := errInterrupted
-	for errors.Is(err, errInterrupted) {
-		err = l.trySubscribe(ctx, room)
-	}
-	if err != nil {
-		// The PubSub remembers even a channel that it failed to subscribe to.
-		_ = l.Unsubscribe(ctx, room)
-	}
-	return err
-}
-
-// trySubscribe follows SUBSCRIBE with a PING. Redis answers in order, so the
-// pong shows that this very command was handled, and an error before it is
-// this command's refusal.
-func (l *link) trySubscribe(ctx context.Context, room string) error {
-	answer := make(chan error, 1)
+func (l *link) UnheardRooms() (count int) {
 	l.mu.Lock()
-	l.lastToken++
-	token := strconv.FormatUint(l.lastToken, 10)
-	l.waiting[token] = answer
+	defer l.mu.Unlock()
+	silent := l.current != nil && l.current.silentIntervals.Load() > 0
+	for _, r := range l.rooms {
+		if r.state == lost || r.state == refused || r.state == heard && silent {
+			count++
+		}
+	}
+	return count
+}
+
+func (l *link) Subscribe(ctx context.Context, name string) error {
+	l.start.Do(func() { go l.run() })
+	r := &room{name: name, outcome: make(chan error, 1)}
+	l.mu.Lock()
+	l.rooms[name] = r
+	l.current.enqueue(command{subscribe, r})
 	l.mu.Unlock()
-	defer l.answer(token, nil)
+	signal(l.joined)
 
 	select {
-	case l.sending <- struct{}{}:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	err := l.pubsub.Subscribe(ctx, l.prefix+room)
-	if err == nil {
-		err = l.pubsub.Ping(ctx, token)
-	}
-	<-l.sending
-	if err != nil {
+	case err := <-r.outcome:
 		return err
-	}
-	select {
-	case err := <-answer:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-// answer ends the wait for a token, if there is one.
-func (l *link) answer(token string, err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if waiter := l.waiting[token]; waiter != nil {
-		waiter <- err
-		delete(l.waiting, token)
-	}
-}
-
-func (l *link) interruptWaiting() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, waiter := range l.waiting {
-		waiter <- errInterrupted
-	}
-	clear(l.waiting)
-}
-
-func (l *link) Unsubscribe(ctx context.Context, room string) error {
-	// A write under an ended context would fail, and cost all rooms their connection.
-	if ctx.Err() != nil {
-		ctx = l.open
-	}
-	return l.pubsub.Unsubscribe(ctx, l.prefix+room)
-}
-
-func (l *link) receive() {
-	var refusal error
-	retry := firstRetry
-	for {
-		reply, err := l.next()
-		_, refused := errors.AsType[goredis.Error](err)
-		if refused && refusal == nil {
-			refusal = err // a pong follows, unless the connection itself was refused
-			continue
-		}
-		if err != nil {
-			refusal = nil
-			l.interruptWaiting()
-			if errors.Is(err, goredis.ErrClosed) || !l.sleep(retry/2+rand.N(retry/2)) {
-				return
-			}
-			retry = min(2*retry, slowestRetry)
-			continue
-		}
-
-		retry = firstRetry
-		switch reply := reply.(type) {
-		case *goredis.Message:
-			l.deliver(strings.TrimPrefix(reply.Channel, l.prefix), []byte(reply.Payload))
-		case *goredis.Subscription:
-			if reply.Kind == "subscribe" {
-				refusal = nil // it belonged to an earlier command
-			}
-		case *goredis.Pong:
-			l.answer(reply.Payload, refusal)
-			refusal = nil
-		}
-	}
-}
-
-// next reads one reply. The PubSub drops a connection that misses the deadline.
-func (l *link) next() (any, error) {
-	ctx, cancel := context.WithTimeout(l.open, 3*l.pingInterval)
-	defer cancel()
-	return l.pubsub.Receive(ctx)
-}
-
-// ping keeps a healthy connection from falling silent.
-func (l *link) ping() {
-	for l.sleep(l.pingInterval) {
-		l.sending <- struct{}{}
-		err := l.pubsub.Ping(l.open)
-		<-l.sending
-		if errors.Is(err, goredis.ErrClosed) {
-			return
-		}
-	}
-}
-
-// sleep reports whether the link is still open after d.
-func (l *link) sleep(d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
 	case <-l.open.Done():
-		return false
+		return errLinkClosed
+	case <-ctx.Done():
 	}
+	_ = l.Unsubscribe(ctx, name)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.failure != nil {
+		return fmt.Errorf("%w, after: %w", ctx.Err(), l.failure)
+	}
+	return ctx.Err()
+}
+
+// Unsubscribe does not wait for Redis, and never fails.
+func (l *link) Unsubscribe(_ context.Context, name string) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r := l.rooms[name]; r != nil {
+		delete(l.rooms, name)
+		l.current.enqueue(command{unsubscribe, r})
+	}
+	return nil
+}
+
+// run makes one connection after another, while there are rooms.
+func (l *link) run() {
+	defer close(l.stopped)
+	for pause := firstRetry; l.open.Err() == nil; pause = min(2*pause, slowestRetry) {
+		c := l.connect()
+		if c == nil {
+			l.awaitJoin(nil)
+			continue
+		}
+		if c.serve(); c.worked {
+			pause = firstRetry
+		}
+		time.Sleep(firstRetry / 2) // however many rooms are being joined
+		l.awaitJoin(time.After(rand.N(pause)))
+	}
+}
+
+func (l *link) awaitJoin(timeout <-chan time.Time) {
+	select {
+	case <-l.joined:
+	case <-timeout:
+	case <-l.open.Done():
+	}
+}
+
+// connect returns a connection that will ask for every room, or nil if there are none.
+func (l *link) connect() *connection {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.rooms) == 0 {
+		return nil
+	}
+	l.current = newConnection(l)
+	for _, r := range l.rooms {
+		l.current.enqueue(command{subscribe, r})
+	}
+	return l.current
+}
+
+// disconnected records the end of the current connection.
+func (l *link) disconnected(cause error) {
+	l.mu.Lock()
+	// The next connection to a Cluster may go to another node.
+	_, cluster := l.client.(*goredis.ClusterClient)
+	unreachable := !l.current.worked && !cluster
+	l.current, l.failure = nil, cause
+	for _, r := range l.rooms {
+		if r.state == heard {
+			r.state = lost
+		} else if r.state == joining && unreachable {
+			l.turnAway(r, cause)
+		}
+	}
+	l.mu.Unlock()
+	if l.open.Err() == nil {
+		l.report(fmt.Errorf("the connection for subscriptions failed: %w", cause))
+	}
+}
+
+// turnAway fails the Subscribe of a joining room. The caller holds the lock.
+func (l *link) turnAway(r *room, err error) {
+	delete(l.rooms, r.name)
+	r.outcome <- err
 }
 
 func (l *link) Close() error {
-	l.start.Do(func() {}) // nothing starts from here on
+	l.start.Do(func() { close(l.stopped) })
 	l.cancel()
-	err := l.pubsub.Close()
-	l.running.Wait()
-	if errors.Is(err, goredis.ErrClosed) {
+	select {
+	case <-l.stopped:
 		return nil
+	case <-time.After(closeTimeout):
+		return errors.New("the connection for subscriptions is stuck, and will end with the client's own timeouts")
 	}
-	return err
+}
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
 }

@@ -1,8 +1,37 @@
-// Package redis carries rooms between processes over Redis Pub/Sub.
+// Package redis carries rooms between processes over Redis Pub/Sub, and keeps
+// their history in Redis Streams.
 //
 // A router holds one connection for its subscriptions, one for each room with
-// members, and publishes through the client's pool. Delivery across nodes is at
-// most once: a node misses what is published while it is cut off from the server.
+// members, and does all else through the client's pool. Without history, delivery
+// across nodes is at most once: a node misses what is published while it is cut
+// off from the server. docs/brokers.md covers set-up, outages and the stored layout.
+//
+// # What this package relies on
+//
+// In Redis:
+//   - A SUBSCRIBE or UNSUBSCRIBE of one channel gets exactly one answer, in order:
+//     an error, or the number of channels that the connection now has. A SUBSCRIBE
+//     of several is refused as a whole, so each room has its own.
+//   - UNSUBSCRIBE is answered for a channel that was never subscribed to, and needs
+//     no right to it. That is the heartbeat, and a refusal too is a sign of life.
+//   - A subscriber that loses the right to a channel, or exceeds the pubsub class
+//     of client-output-buffer-limit, is disconnected. Nothing is dropped otherwise.
+//   - After a Sentinel failover the old master keeps its subscribers for some
+//     seconds, and hears nothing from the new one.
+//   - Every node of a Cluster takes a PUBLISH or SUBSCRIBE for any channel.
+//   - A script is atomic, and NOSCRIPT means that it did not run.
+//
+// In go-redis:
+//   - A PubSub reconnects by itself, and restores all channels in one SUBSCRIBE
+//     whose answer it does not check. So a PubSub is given up at its first failure,
+//     or at an answer that was not asked for.
+//   - A cluster client connects a PubSub to the master of its first channel's slot.
+//     It sends each PUBLISH to any node, which would lose a room's order.
+//   - A failover client has the address "FailoverClient", and its Dialer asks the
+//     sentinels each time. At a failover it moves its pool, but not a PubSub.
+//   - A command is sent again after a lost answer, unless its NoRetry says otherwise.
+//   - Reads and writes ignore the context by default, so commands run on a goroutine
+//     that the caller can leave behind.
 package redis
 
 import (
@@ -18,20 +47,20 @@ import (
 // Option changes a default of New.
 type Option func(*service)
 
-// WithPrefix sets the start of every channel name, "pollmux" by default.
+// WithPrefix sets the start of every channel name and key, "pollmux" by default.
 // Routers share rooms only if their prefixes are equal; the database number
-// plays no part in Pub/Sub. It panics if prefix is empty or holds a colon,
-// which is what ends the prefix in a channel name.
+// matters to history, but not to Pub/Sub. It panics if prefix is empty or holds
+// a colon, which is what ends the prefix in a channel name.
 func WithPrefix(prefix string) Option {
 	if prefix == "" || strings.Contains(prefix, ":") {
 		panic(fmt.Sprintf("pollmux/broker/redis: WithPrefix: %q is empty or holds a colon", prefix))
 	}
-	return func(s *service) { s.prefix = prefix + ":" }
+	return func(s *service) { s.prefix = prefix }
 }
 
 // WithPingInterval sets how often the subscribed connection is checked, every
-// 5 seconds by default. After three intervals of silence it is replaced. It
-// panics unless interval is positive.
+// 5 seconds by default. After one interval of silence its rooms count as
+// unheard, and after three it is replaced. It panics unless interval is positive.
 func WithPingInterval(interval time.Duration) Option {
 	if interval <= 0 {
 		panic(fmt.Sprintf("pollmux/broker/redis: WithPingInterval: %v is not positive", interval))
@@ -49,7 +78,7 @@ func New(client goredis.UniversalClient, options ...Option) broker.Broker {
 	case *goredis.Ring:
 		panic("pollmux/broker/redis: New: a Ring cannot carry rooms; use a Client or a ClusterClient")
 	}
-	s := service{client: client, prefix: "pollmux:", pingInterval: 5 * time.Second}
+	s := service{client: client, prefix: "pollmux", pingInterval: 5 * time.Second}
 	for _, option := range options {
 		option(&s)
 	}
@@ -57,9 +86,14 @@ func New(client goredis.UniversalClient, options ...Option) broker.Broker {
 }
 
 type service struct {
-	client goredis.UniversalClient
-	// prefix and a room's name make its channel. SUBSCRIBE knows no patterns,
-	// so the name needs no escaping.
+	client       goredis.UniversalClient
 	prefix       string
 	pingInterval time.Duration
 }
+
+// channel needs no escaping, since SUBSCRIBE knows no patterns.
+func (s service) channel(room string) string { return s.prefix + ":" + room }
+
+// logKey is not under "prefix:", where an application may have keys of its own
+// that a room's name could match.
+func (s service) logKey(room string) string { return s.prefix + "-log:" + room }
