@@ -1,15 +1,37 @@
-// Package nats carries rooms between processes over core NATS.
+// Package nats carries rooms between processes over core NATS, and keeps their
+// history in JetStream.
 //
-// Each room with members is one subscription. Delivery across nodes is at most
-// once: a node misses what is published while it is cut off from the server.
+// Each room with members is one subscription. Without history, delivery across
+// nodes is at most once: a node misses what is published while it is cut off from
+// the server. docs/brokers.md covers set-up, outages and the stored layout.
+//
+// # What this package relies on
+//
+// In the server:
+//   - It confirms no SUB or PUB, but sends a refusal before its answer to a later PING.
+//   - A refusal for lack of permission quotes the subject, also when a reload of
+//     the configuration ends a subscription. One for max_subscriptions does not.
+//   - It disconnects a client that reads too slowly, and drops nothing otherwise.
+//   - "No responders" means that a request reached nobody, so it can be repeated.
+//   - A stream stores one connection's messages in order, and removes the oldest
+//     of a subject first. It republishes each with its headers, its sequence
+//     number and that of the subject's previous message.
+//   - Only the stream's leader answers STREAM.MSG.GET.
+//
+// In nats.go:
+//   - After a reconnect it sends every SUB again, and checks none. It counts the
+//     reconnect first. Meanwhile it would buffer commands and report success.
+//   - LastError keeps one error, until a reconnect. The error handler gets them
+//     all, in order, but some time later.
+//   - Any method of a connection can block for a minute behind a write to a stalled
+//     server. So they run on goroutines that the caller can leave behind.
+//   - It takes minutes to notice a silent server.
+//   - It bounds a subscription's channel in messages, not in bytes.
 package nats
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"strings"
-	"sync"
+	"time"
 
 	natsgo "github.com/nats-io/nats.go"
 
@@ -29,8 +51,20 @@ func WithPrefix(prefix string) Option {
 	return func(s *service) { s.subjects = subjects(prefix + ".") }
 }
 
+// WithPingInterval sets how often the connection is checked, every 5 seconds by
+// default. When the server takes one interval to answer, the rooms count as
+// unheard, and after three the connection is made to reconnect. It panics unless
+// interval is positive.
+func WithPingInterval(interval time.Duration) Option {
+	if interval <= 0 {
+		panic(fmt.Sprintf("pollmux/broker/nats: WithPingInterval: %v is not positive", interval))
+	}
+	return func(s *service) { s.pingInterval = interval }
+}
+
 // New returns a broker for router.WithBroker. The caller keeps conn, and closes
-// it after the router has shut down.
+// it after the router has shut down. The broker puts an error handler in front of
+// the connection's own, which still gets every error.
 //
 // Connect with the option MaxReconnects(-1). By default nats.go closes a
 // connection for good after an outage of about two minutes.
@@ -38,7 +72,7 @@ func New(conn *natsgo.Conn, options ...Option) broker.Broker {
 	if conn == nil {
 		panic("pollmux/broker/nats: New: the connection is nil")
 	}
-	s := service{conn: conn, subjects: "pollmux."}
+	s := service{conn: conn, subjects: "pollmux.", pingInterval: 5 * time.Second}
 	for _, option := range options {
 		option(&s)
 	}
@@ -46,128 +80,7 @@ func New(conn *natsgo.Conn, options ...Option) broker.Broker {
 }
 
 type service struct {
-	conn     *natsgo.Conn
-	subjects subjects
-}
-
-func (s service) Open(deliver func(room string, packet []byte)) broker.Link {
-	return &link{service: s, deliver: deliver, closed: make(chan struct{}), rooms: map[string]*natsgo.Subscription{}}
-}
-
-type link struct {
-	service
-	deliver  func(room string, packet []byte)
-	closed   chan struct{}
-	receiver sync.WaitGroup
-
-	mu    sync.Mutex
-	rooms map[string]*natsgo.Subscription // nil after Close
-	// inbox is shared by all subscriptions. A callback for each would cost a
-	// goroutine per room, and lose the order between rooms.
-	inbox chan *natsgo.Msg
-}
-
-func (l *link) Publish(ctx context.Context, room string, packet []byte) error {
-	subject := l.subjects.of(room)
-	return l.confirmed(ctx, subject, func() error { return l.conn.Publish(subject, packet) })
-}
-
-func (l *link) Subscribe(ctx context.Context, room string) error {
-	subject := l.subjects.of(room)
-	err := l.confirmed(ctx, subject, func() error { return l.listen(room, subject) })
-	if err != nil {
-		_ = l.Unsubscribe(ctx, room) // fails only on a closed connection, which has no subscriptions
-	}
-	return err
-}
-
-// confirmed sends one command and waits until the server has handled it. Left
-// alone, nats.go would buffer the command through an outage and report success.
-func (l *link) confirmed(ctx context.Context, subject string, send func() error) error {
-	switch l.conn.Status() {
-	case natsgo.CONNECTED:
-	case natsgo.CLOSED:
-		return natsgo.ErrConnectionClosed
-	default:
-		return natsgo.ErrDisconnected
-	}
-	earlier := l.conn.LastError()
-	if err := send(); err != nil {
-		return err
-	}
-	if err := l.conn.FlushWithContext(ctx); err != nil {
-		return err
-	}
-	// A refusal reaches the connection before the answer to the flush does.
-	err := l.conn.LastError()
-	if errors.Is(err, natsgo.ErrPermissionViolation) && !errors.Is(err, earlier) &&
-		strings.Contains(err.Error(), `"`+subject+`"`) {
-		return err
-	}
-	return nil
-}
-
-func (l *link) listen(room, subject string) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.rooms == nil {
-		return errors.New("the link is closed")
-	}
-	if l.inbox == nil {
-		l.inbox = make(chan *natsgo.Msg, l.conn.Opts.SubChanLen)
-		l.receiver.Go(l.receive)
-	}
-	subscription, err := l.conn.ChanSubscribe(subject, l.inbox)
-	if err == nil {
-		l.rooms[room] = subscription
-	}
-	return err
-}
-
-func (l *link) receive() {
-	for {
-		select {
-		case msg := <-l.inbox:
-			if room, ok := l.subjects.room(msg.Subject); ok {
-				l.deliver(room, msg.Data)
-			}
-		case <-l.closed:
-			return
-		}
-	}
-}
-
-func (l *link) Unsubscribe(_ context.Context, room string) error {
-	l.mu.Lock()
-	subscription := l.rooms[room]
-	delete(l.rooms, room)
-	l.mu.Unlock()
-	return end(subscription)
-}
-
-func (l *link) Close() (err error) {
-	l.mu.Lock()
-	rooms := l.rooms
-	l.rooms = nil
-	l.mu.Unlock()
-	for _, subscription := range rooms {
-		if failure := end(subscription); err == nil {
-			err = failure
-		}
-	}
-	close(l.closed)
-	l.receiver.Wait()
-	return err
-}
-
-// end unsubscribes, unless the subscription is gone or going with its connection.
-func end(subscription *natsgo.Subscription) error {
-	if !subscription.IsValid() {
-		return nil
-	}
-	err := subscription.Unsubscribe()
-	if errors.Is(err, natsgo.ErrConnectionClosed) || errors.Is(err, natsgo.ErrConnectionDraining) {
-		return nil
-	}
-	return err
+	conn         *natsgo.Conn
+	subjects     subjects
+	pingInterval time.Duration
 }

@@ -42,6 +42,14 @@ func (prefix subjects) room(subject string) (room string, ok bool) {
 	return room, err == nil
 }
 
+// log returns the prefix under which the rooms' logs are stored.
+func (prefix subjects) log() subjects { return prefix[:len(prefix)-1] + "-log." }
+
+// stream returns the name of the stream that holds the logs.
+func (prefix subjects) stream() string {
+	return subjects("").of(strings.TrimSuffix(string(prefix.log()), "."))
+}
+
 func isLiteralSubject(subject string) bool {
 	special := func(r rune) bool { return r == '*' || r == '>' || unicode.IsSpace(r) || unicode.IsControl(r) }
 	return !strings.ContainsFunc(subject, special) && !slices.Contains(strings.Split(subject, "."), "")
