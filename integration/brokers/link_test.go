@@ -16,50 +16,10 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/broker/redis"
 	"github.com/pollmux/pollmux/integration/internal/servers"
 )
-
-// probe uses a broker.Link directly, for what is particular to one service.
-type probe struct {
-	broker.Link
-	t        *testing.T
-	ctx      context.Context
-	received chan string
-}
-
-func openProbe(t *testing.T, b broker.Broker) *probe {
-	ctx, cancel := context.WithTimeout(t.Context(), servers.Patience)
-	p := &probe{t: t, ctx: ctx, received: make(chan string, 4096)}
-	p.Link = b.Open(func(room string, packet []byte) { p.received <- room + "=" + string(packet) })
-	t.Cleanup(func() {
-		cancel()
-		must(t, p.Close())
-	})
-	return p
-}
-
-func (p *probe) expect(want string) {
-	p.t.Helper()
-	select {
-	case got := <-p.received:
-		if got != want {
-			p.t.Fatalf("received %q, want %q", got, want)
-		}
-	case <-p.ctx.Done():
-		p.t.Fatalf("%q did not arrive", want)
-	}
-}
-
-// roundTrip subscribes to room, publishes there, and expects that packet next.
-func (p *probe) roundTrip(room string) {
-	p.t.Helper()
-	must(p.t, p.Subscribe(p.ctx, room))
-	must(p.t, p.Publish(p.ctx, room, []byte("x")))
-	p.expect(room + "=x")
-}
 
 func TestManyRoomsSubscribeAtOnce(t *testing.T) {
 	servers.Each(t, func(t *testing.T, s servers.Server) {

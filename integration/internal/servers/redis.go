@@ -111,4 +111,4 @@ func (s *Redis) Subscriptions() (count int) {
 
 func (s *Redis) PublishRaw(room, data string) { s.Do("publish", "pollmux:"+room, data) }
 
-func (s *Redis) DeleteLog(room string) { s.Do("del", "pollmux:"+room) }
+func (s *Redis) DeleteLog(room string) { s.Do("del", "pollmux-log:"+room) }
