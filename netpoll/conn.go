@@ -2,7 +2,6 @@ package netpoll
 
 import (
 	"errors"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -47,6 +46,8 @@ const (
 	sealed          // no more sends; half-close once flushed
 	lingering       // half-closed; waiting for the peer
 	closing         // no more sends; close once flushed
+	departing       // closed by us, and half-closed; the kernel still has output
+	deserted        // the peer closed in order: no output, but its input is still read
 	dead            // waiting for the loop to release the descriptor
 )
 
@@ -75,10 +76,9 @@ type Conn struct {
 	fd       int32
 
 	// Owned by the loop.
-	slot     int32         // index in worker.conns; written under mu too
-	unread   *[]byte       // input that the handler left, or nil
-	since    time.Duration // last sweep at which the write side had moved
-	ended    inputEnd
+	slot     int32    // index in worker.conns; written under mu too
+	unread   *[]byte  // input that the handler left, or nil
+	ended    inputEnd // written under mu too
 	hungUp   bool
 	released bool
 
@@ -90,7 +90,8 @@ type Conn struct {
 	// mu guards the rest, every write to the socket, and closing the descriptor.
 	mu       sync.Mutex
 	backlog  *backlog
-	cause    *error // why the phase is dead
+	delivery *delivery // nil unless a timeout depends on the peer's reading
+	cause    *error    // why the phase is deserted or dead
 	phase    phase
 	input    readiness // what the loop wants to hear of the read side
 	interest readiness // what the poller was last told
@@ -112,7 +113,8 @@ func (c *Conn) Fallback() error {
 	return c.fallback.reason
 }
 
-// Err returns why the connection is gone, or nil while it is not.
+// Err returns why the connection is gone, or nil while it is not. Input from a
+// peer that closed in order may still be on its way to the handler.
 func (c *Conn) Err() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -137,71 +139,6 @@ func (c *Conn) Wake() {
 // Post runs call on the connection's worker at the end of its turn. call must
 // not block. It does not run if the pool has been closed.
 func (c *Conn) Post(call func()) { c.worker.post(task{call: call}) }
-
-// CloseWrite sends last, whatever the queue's bound, and refuses later sends.
-// Once all is written the peer sees the end of the stream. Input goes on
-// arriving until Close, or for Config.Linger.
-func (c *Conn) CloseWrite(last []byte) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.phase == open {
-		c.phase = sealed
-		c.put(nil, last)
-		c.settle()
-	}
-}
-
-// Close refuses later sends, and closes the connection once earlier ones are
-// written. It does not wait.
-func (c *Conn) Close() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.phase < closing {
-		c.phase = closing
-		c.settle()
-	}
-}
-
-// Abort closes the connection and drops what is not yet written.
-func (c *Conn) Abort() { c.abort(net.ErrClosed) }
-
-func (c *Conn) abort(err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.fail(err)
-}
-
-// fail leaves the descriptor to the loop, which may be reading it. mu is held.
-func (c *Conn) fail(err error) {
-	if c.phase == dead {
-		return
-	}
-	c.phase, c.cause = dead, new(err)
-	c.dropBacklog()
-	c.Wake()
-}
-
-// settle takes the next step of a close, if all is written. mu is held.
-func (c *Conn) settle() {
-	if c.phase != sealed && c.phase != closing || c.backlog != nil || c.corked.Load() {
-		return
-	}
-	if c.secure != nil {
-		if c.secure.closeNotify(); c.backlog != nil {
-			return
-		}
-	}
-	if c.phase != sealed {
-		c.fail(net.ErrClosed)
-		return
-	}
-	c.phase, c.moved = lingering, true
-	if c.fallback != nil {
-		c.worker.pool.running.Go(c.fallback.closeWrite)
-	} else {
-		closeWrite(c.fd)
-	}
-}
 
 // updateInterest tells the poller what the connection waits for. mu is held.
 func (c *Conn) updateInterest() {

@@ -38,7 +38,7 @@ func newPoller(maySleep func() bool) (*poller, error) {
 		unix.CloseOnExec(fd)
 	}
 	err = errors.Join(unix.SetNonblock(p.pipe[0], true), unix.SetNonblock(p.pipe[1], true),
-		p.watch(int32(p.pipe[0]), unix.EVFILT_READ, true))
+		p.change(int32(p.pipe[0]), unix.EVFILT_READ, unix.EV_ADD))
 	if err != nil {
 		p.close()
 		return nil, err
@@ -46,33 +46,43 @@ func newPoller(maySleep func() bool) (*poller, error) {
 	return p, nil
 }
 
-// watch passes no event list, so kevent returns at once with the change's error.
+// change passes no event list, so kevent returns at once with the change's error.
 // A change is applied even if the call is interrupted.
-func (p *poller) watch(fd int32, filter int, on bool) error {
-	flags := unix.EV_DELETE
-	if on {
-		flags = unix.EV_ADD
-	}
+func (p *poller) change(fd int32, filter, flags int) error {
 	var change [1]unix.Kevent_t
 	unix.SetKevent(&change[0], int(fd), filter, flags)
-	if _, err := unix.Kevent(p.fd, change[:], nil, nil); !errors.Is(err, unix.EINTR) {
+	if _, err := unix.Kevent(p.fd, change[:], nil, nil); !interrupted(err) {
 		return os.NewSyscallError("kevent", err)
 	}
 	return nil
 }
 
+// interrupted includes ETIMEDOUT, which Darwin returns now and then although no
+// manual lists it (golang/go#59679).
+func interrupted(err error) bool { return errors.Is(err, unix.EINTR) || errors.Is(err, unix.ETIMEDOUT) }
+
 func (p *poller) add(fd, slot int32) error {
 	p.slots[fd] = slot
-	return p.watch(fd, unix.EVFILT_READ, true)
+	return p.change(fd, unix.EVFILT_READ, unix.EV_ADD)
 }
 
-// modify ignores hangup, which kqueue reports only together with readable.
+// modify keeps a read filter on a paused connection, because EV_EOF comes only
+// through a filter. It is edge-triggered then, so unread input is not reported
+// over and over. Adding a filter again does not change that flag.
 func (p *poller) modify(fd, _ int32, had, want readiness) (err error) {
 	if (had^want)&readable != 0 {
-		err = p.watch(fd, unix.EVFILT_READ, want&readable != 0)
+		flags := unix.EV_ADD
+		if want&readable == 0 {
+			flags |= unix.EV_CLEAR
+		}
+		err = errors.Join(p.change(fd, unix.EVFILT_READ, unix.EV_DELETE), p.change(fd, unix.EVFILT_READ, flags))
 	}
 	if (had^want)&writable != 0 && err == nil {
-		err = p.watch(fd, unix.EVFILT_WRITE, want&writable != 0)
+		flags := unix.EV_ADD
+		if want&writable == 0 {
+			flags = unix.EV_DELETE
+		}
+		err = p.change(fd, unix.EVFILT_WRITE, flags)
 	}
 	return err
 }
@@ -95,16 +105,23 @@ func (p *poller) wait(bool) []event {
 			_, _ = unix.Read(p.pipe[0], wakeUps[:])
 			continue
 		}
-		// EV_EOF needs no case of its own: the read or write reports it.
-		ready := readable
-		if raw.Filter == unix.EVFILT_WRITE {
-			ready = writable
-		}
 		if slot, known := p.slots[int32(raw.Ident)]; known {
-			events = append(events, event{slot: slot, ready: ready})
+			events = append(events, event{slot: slot, ready: readinessOf(raw)})
 		}
 	}
 	return events
+}
+
+func readinessOf(raw *unix.Kevent_t) readiness {
+	switch {
+	case raw.Filter == unix.EVFILT_WRITE:
+		return writable // if the socket is broken, the write says so
+	case raw.Flags&unix.EV_EOF == 0:
+		return readable
+	case raw.Fflags == 0: // the socket's error
+		return readable | hangup
+	}
+	return readable | hangup | broken
 }
 
 func (p *poller) poll(timeout *unix.Timespec) int {
@@ -113,7 +130,7 @@ func (p *poller) poll(timeout *unix.Timespec) int {
 		if err == nil {
 			return count
 		}
-		if !errors.Is(err, unix.EINTR) {
+		if !interrupted(err) {
 			panic(os.NewSyscallError("kevent", err))
 		}
 	}

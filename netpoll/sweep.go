@@ -1,9 +1,6 @@
 package netpoll
 
-import (
-	"net"
-	"time"
-)
+import "time"
 
 const (
 	defaultTick         = time.Second
@@ -55,28 +52,12 @@ func (w *worker) sweep() {
 	elapsed := now.Sub(epoch)
 	w.each(func(c *Conn) {
 		w.sweepWithin(c.tick())
-		c.checkWriteSide(elapsed)
+		if c.fallback != nil && c.unread != nil {
+			c.checkHangUp()
+		}
+		c.checkDelivery(elapsed)
 		if ticker, ok := c.handler.(Ticker); ok {
 			ticker.OnTick(now)
 		}
 	})
-}
-
-func (c *Conn) checkWriteSide(now time.Duration) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.backlog != nil && c.fallback == nil {
-		// The poller reports room only when much is free; a slow reader frees little.
-		if c.drain(); c.moved {
-			c.Wake()
-		}
-	}
-	switch {
-	case c.moved:
-		c.moved, c.since = false, now
-	case c.backlog != nil && now-c.since >= orDefault(c.config.WriteTimeout, defaultWriteTimeout):
-		c.fail(ErrWriteTimeout)
-	case c.phase == lingering && now-c.since >= orDefault(c.config.Linger, defaultLinger):
-		c.fail(net.ErrClosed)
-	}
 }

@@ -2,8 +2,10 @@ package netpoll
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
+	"net"
 )
 
 // Turn is a handler's view of its connection during one call of OnReady. Only
@@ -38,7 +40,8 @@ func (t *Turn) Err() error {
 }
 
 // HungUp reports that the peer is known to have stopped sending, though some of
-// its input may be unread. Linux tells a paused connection so.
+// its input may be unread. A paused connection is told so too: on the fallback
+// within a tick, and only if the socket can be reached or nothing else is unread.
 func (t *Turn) HungUp() bool { return t.w.current.hungUp }
 
 // Closed reports that the connection is gone. Further calls come only by Wake.
@@ -53,7 +56,9 @@ func (t *Turn) serve(c *Conn, ready readiness) {
 	}
 	mayRead := c.wantsInput()
 	if ready&^readable != 0 {
+		c.mu.Lock()
 		c.react(ready, mayRead)
+		c.mu.Unlock()
 	}
 	if mayRead && (ready&(readable|broken) != 0 || c.buffered.Load()) {
 		w.read(c)
@@ -65,14 +70,13 @@ func (t *Turn) serve(c *Conn, ready readiness) {
 
 func (c *Conn) wantsInput() bool { return c.unread == nil && c.ended == notEnded }
 
+// react needs mu. A connection that may read learns from the read how it broke.
 func (c *Conn) react(ready readiness, mayRead bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if ready&hangup != 0 {
+	if ready&(hangup|broken) != 0 {
 		c.hungUp = true
 	}
-	if ready&broken != 0 && !mayRead {
-		c.fail(errReset)
+	if ready&broken != 0 && !mayRead && c.phase < deserted {
+		c.writeFailed(cmp.Or(onSocket(c, writeError), errReset))
 	}
 	if ready&writable != 0 {
 		c.drain()
@@ -96,10 +100,12 @@ func (w *worker) read(c *Conn) {
 	if err == nil || errors.Is(err, errWouldBlock) {
 		return
 	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.ended, c.hungUp = endedByPeer, true
 	if !errors.Is(err, io.EOF) {
 		c.ended = endedByFailure
-		c.abort(err)
+		c.fail(err)
 	}
 }
 
@@ -143,6 +149,8 @@ func (w *worker) uncork(c *Conn) (released bool) {
 	switch {
 	case c.wantsInput():
 		c.input = readable
+	case c.phase == deserted && c.unread == nil:
+		c.fail(net.ErrClosed)
 	case c.hungUp:
 		c.input = 0
 	default:

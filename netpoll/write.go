@@ -14,26 +14,48 @@ const (
 	chunkSize = 64 << 10
 )
 
-// backlog holds what the socket would not take. It exists only while it has bytes.
-type backlog struct {
-	chunks []*buffer.Buffer
-	offset int           // bytes of chunks[0] already written
-	room   chan struct{} // closed when the backlog has shrunk or gone
-}
-
 // Send writes head and then body, with nothing in between, and keeps neither.
-// It never blocks: what the socket cannot take is queued. If the queue is not
-// empty and would pass Config.MaxQueue, Send writes nothing and returns ErrFull.
+// It never blocks: what the socket cannot take is queued. If earlier sends are
+// queued and this one would take them past Config.MaxQueue, Send writes nothing
+// and returns ErrFull.
 func (c *Conn) Send(head, body []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.phase != open {
 		return c.closedError()
 	}
-	if c.backlog != nil && !c.fits(len(head)+len(body)) {
+	if c.backlog != nil && !c.fits(c.sent(), len(head)+len(body)) {
 		return ErrFull
 	}
 	c.put(head, body)
+	return c.err()
+}
+
+// Offer is Send for a caller that cannot wait for room, such as a broadcast. Its
+// bytes keep their place in the one queue, but count towards a Config.MaxQueue of
+// their own. So senders that fill the queue never make an Offer fail.
+func (c *Conn) Offer(data []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.phase != open {
+		return c.closedError()
+	}
+	if c.backlog == nil {
+		if c.put(nil, data); c.backlog != nil {
+			c.backlog.markOffered(min(len(data), c.Queued()))
+		}
+		return c.err()
+	}
+	if !c.fits(c.backlog.offered, len(data)) {
+		return ErrFull
+	}
+	if c.corked.Load() {
+		c.transmitCork(nil)
+	}
+	before := c.Queued()
+	if c.transmit(data, nil); c.backlog != nil {
+		c.backlog.markOffered(c.Queued() - before)
+	}
 	return c.err()
 }
 
@@ -41,7 +63,7 @@ func (c *Conn) Send(head, body []byte) error {
 // it may be called only under a Lease.
 func (c *Conn) WaitRoom(size int) {
 	c.mu.Lock()
-	if c.backlog == nil || c.fits(size) {
+	if c.backlog == nil || c.fits(c.sent(), size) {
 		c.mu.Unlock()
 		return
 	}
@@ -58,7 +80,7 @@ func (c *Conn) Queued() int { return int(c.queued.Load()) }
 
 func (c *Conn) maxQueue() int { return orDefault(c.config.MaxQueue, defaultMaxQueue) }
 
-func (c *Conn) fits(size int) bool { return c.Queued()+size <= c.maxQueue() }
+func (c *Conn) fits(queued, size int) bool { return queued == 0 || queued+size <= c.maxQueue() }
 
 func (c *Conn) closedError() error {
 	if err := c.err(); err != nil {
@@ -68,6 +90,9 @@ func (c *Conn) closedError() error {
 }
 
 // The methods below are called with mu held.
+
+// sent returns the bytes of the backlog that did not come from Offer.
+func (c *Conn) sent() int { return c.Queued() - c.backlog.offered }
 
 // put corks the bytes if the loop is serving c, and otherwise transmits them.
 func (c *Conn) put(head, body []byte) {
@@ -111,16 +136,16 @@ func (c *Conn) transmit(first, second []byte) {
 // push gives wire bytes to the socket, and queues those that it does not take.
 func (c *Conn) push(first, second []byte) {
 	total := len(first) + len(second)
-	if total == 0 || c.phase == dead {
+	if total == 0 || c.phase >= deserted {
 		return
 	}
 	if c.backlog == nil && c.fallback == nil {
 		n, err := write(c.fd, first, second)
-		if n == total {
+		if c.delivery.add(n); n == total {
 			return
 		}
 		if err != nil && !errors.Is(err, errWouldBlock) {
-			c.fail(err)
+			c.writeFailed(err)
 			return
 		}
 		first, second = first[min(n, len(first)):], second[max(n-len(first), 0):]
@@ -130,8 +155,9 @@ func (c *Conn) push(first, second []byte) {
 		c.startDraining()
 	}
 	if c.phase != dead {
-		c.enqueue(first)
-		c.enqueue(second)
+		queued := int(c.queued.Add(int64(len(first) + len(second))))
+		c.backlog.append(first, queued)
+		c.backlog.append(second, queued)
 	}
 }
 
@@ -143,74 +169,43 @@ func (c *Conn) startDraining() {
 	}
 }
 
-func (c *Conn) enqueue(data []byte) {
-	b, queued := c.backlog, int(c.queued.Add(int64(len(data))))
-	for len(data) > 0 {
-		last := len(b.chunks) - 1
-		if last < 0 || len(b.chunks[last].B) == cap(b.chunks[last].B) {
-			b.chunks = append(b.chunks, buffer.Get(min(queued, chunkSize)))
-			last++
-		}
-		chunk := b.chunks[last]
-		n := min(len(data), cap(chunk.B)-len(chunk.B))
-		chunk.B, data = append(chunk.B, data[:n]...), data[n:]
-	}
-}
-
 // drain writes as much of a polled connection's backlog as the socket takes.
 func (c *Conn) drain() {
 	for c.backlog != nil {
-		b := c.backlog
-		rest := b.chunks[0].B[b.offset:]
-		n, err := write(c.fd, rest, nil)
+		n, err := write(c.fd, c.backlog.next(), nil)
 		if err != nil {
 			if !errors.Is(err, errWouldBlock) {
-				c.fail(err)
+				c.writeFailed(err)
 			}
 			return
-		}
-		b.offset += n
-		if n == len(rest) {
-			b.pop().Release()
 		}
 		c.wrote(n)
 	}
 }
 
-func (b *backlog) pop() *buffer.Buffer {
-	chunk := b.chunks[0]
-	b.chunks[0] = nil
-	b.chunks, b.offset = b.chunks[1:], 0
-	return chunk
-}
-
-// wrote accounts for n bytes that left the backlog.
+// wrote takes n bytes off the front of the backlog.
 func (c *Conn) wrote(n int) {
 	c.moved = true
-	switch left := int(c.queued.Add(int64(-n))); {
+	c.delivery.add(n)
+	c.backlog.advance(n)
+	switch left := c.queued.Add(int64(-n)); {
 	case left == 0:
 		c.dropBacklog()
 		c.updateInterest()
 		c.settle()
-	case left <= c.maxQueue()/2:
+	case c.sent() <= c.maxQueue()/2:
 		c.backlog.wakeSenders()
 	}
 }
 
 func (c *Conn) dropBacklog() {
 	if b := c.backlog; b != nil {
-		for _, chunk := range b.chunks {
-			chunk.Release()
+		// A fallback's writer may be reading a chunk, so those go to the collector.
+		if c.fallback == nil {
+			b.release()
 		}
 		b.wakeSenders()
 		c.backlog = nil
 		c.queued.Store(0)
-	}
-}
-
-func (b *backlog) wakeSenders() {
-	if b.room != nil {
-		close(b.room)
-		b.room = nil
 	}
 }

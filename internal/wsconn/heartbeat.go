@@ -16,17 +16,23 @@ type clock struct {
 	paused bool // input is waiting for us, not we for it
 }
 
+var pingFrame = frame.AppendHeader(nil, frame.Ping, 0, false)
+
 func (c *Conn) checkHeartbeat(now time.Duration) {
 	k := &c.clock
-	// A pong cannot arrive while we do not read, or while the ping is still queued.
-	if k.heard || k.pinged && (k.paused || c.net.Queued() > 0) {
+	// A pong cannot arrive while we do not read.
+	if k.heard || k.pinged && k.paused {
 		k.since, k.heard, k.pinged = now, false, false
 	}
 	switch {
-	case !k.pinged && now-k.since >= c.PingInterval:
-		k.since, k.pinged = now, true
-		c.sendControl(frame.Ping, nil)
-	case k.pinged && now-k.since >= c.PingTimeout:
+	case !k.pinged:
+		// A full queue refuses the ping, and is the write timeout's to judge.
+		if now-k.since >= c.PingInterval && c.net.Send(nil, pingFrame) == nil {
+			k.since, k.pinged = now, true
+		}
+	case c.net.CatchingUp():
+		k.since = now // the client has not come to the ping yet
+	case now-k.since >= c.PingTimeout:
 		c.net.Abort()
 	}
 }
