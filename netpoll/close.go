@@ -46,11 +46,14 @@ func (c *Conn) fail(err error) { c.endOutput(dead, err) }
 // writeFailed spares the input of a peer that closed in order: it is complete,
 // and was sent before the close.
 func (c *Conn) writeFailed(err error) {
-	if isOrderlyClose(err) && c.phase != closing && c.phase != departing {
+	switch {
+	case !isOrderlyClose(err) || c.phase == closing:
+		c.fail(err)
+	case c.phase == lingering || c.phase == departing:
+		// Our own half-close gives the same error, and the peer may still be reading.
+	default:
 		c.endOutput(deserted, err)
 		c.updateInterest()
-	} else {
-		c.fail(err)
 	}
 }
 

@@ -9,6 +9,10 @@
 // and [Lease.Return]: if that takes more than about a millisecond, another
 // goroutine carries on with the loop.
 //
+// Timeouts count what the peer takes from the kernel as progress, on Linux, macOS,
+// FreeBSD and NetBSD. Elsewhere, and behind a wrapper that neither embeds its
+// net.Conn nor has a NetConn or SyscallConn method, only a completed write counts.
+//
 // Workers wait with epoll on Linux and kqueue on macOS and the BSDs. TCP and
 // Unix connections are polled, and so is TLS over a listener from [Listen].
 // Any other net.Conn, and every connection on other systems or with the build
