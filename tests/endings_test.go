@@ -45,7 +45,7 @@ type wayToEnd struct {
 }
 
 var waysToEnd = map[string]wayToEnd{
-	"server closes":     {4000, func(r *trip) { r.socket.Close(4000, "") }},
+	"server closes":     {4000, func(r *trip) { r.socket.CloseWithStatus(4000, "") }},
 	"client closes":     {1000, func(r *trip) { r.write(wstest.Bytes(closing(1000, ""))) }},
 	"client half-close": {0, (*trip).halfClose},
 	"broken frame":      {1002, func(r *trip) { r.write(wstest.Header(fin|3, 0)) }},
@@ -53,7 +53,7 @@ var waysToEnd = map[string]wayToEnd{
 	"message timeout":   {1008, func(r *trip) { r.write(wstest.Bytes(piece(opText, "a"))) }},
 	"shutdown":          {1001, func(r *trip) { go func() { _ = r.ws.Shutdown(r.Context()) }() }},
 	"too slow for a room": {1008, func(r *trip) {
-		for i := 0; !r.socket.IsClosed() && i < 10_000; i++ {
+		for i := 0; r.socket.Err() == nil && i < 10_000; i++ {
 			_ = r.ws.Publish("all", filler(48<<10))
 			time.Sleep(time.Millisecond)
 		}

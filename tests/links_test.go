@@ -152,7 +152,7 @@ func testCloseFollowsAllThatWasSent(t *testing.T, tr transport) {
 	_, socket, c := dialSocket(t, tr, router.WithWriteTimeout(linkTimeout))
 	pace := c.ReadAt(linkSpeed)
 	sent := inBackground(func() error {
-		defer socket.Close(router.StatusNormalClosure, "")
+		defer socket.Close()
 		return sendChunks(socket, count, size)
 	})
 	got, last, err := acknowledge(c, count+1, size)
@@ -167,7 +167,7 @@ func testSlowMemberGetsItsQueueAnd1008(t *testing.T, tr transport) {
 	ws, socket, c := dialSocket(t, tr, router.WithWriteTimeout(linkTimeout), router.WithMaxWriteQueue(queue))
 	pace := c.ReadAt(2 * linkSpeed)
 	published := inBackground(func() (err error) {
-		for i := 0; err == nil && !socket.IsClosed() && i < 10_000; i++ {
+		for i := 0; err == nil && socket.Err() == nil && i < 10_000; i++ {
 			err = ws.Publish("all", chunk(i, size))
 			time.Sleep(time.Millisecond)
 		}
@@ -221,7 +221,7 @@ func testHeartbeatWaitsForTheReader(t *testing.T, tr transport) {
 					t.Fatalf("message %d is %v", got-1, f)
 				}
 			}
-			if expectSuccess(t, "the sends", sent); socket.IsClosed() {
+			if expectSuccess(t, "the sends", sent); socket.Err() != nil {
 				expectKept(t, pace, fmt.Errorf("the client was dropped"))
 			}
 		})
