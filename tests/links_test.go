@@ -5,6 +5,7 @@ package tests
 // dropped. Each transfer takes several times the timeout that must spare it.
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"strconv"
@@ -122,11 +123,13 @@ func sendChunks(socket *router.Socket, count, size int) error {
 	return nil
 }
 
-// publishOften publishes a small message every few milliseconds until the test ends.
+var news = filler(2000)
+
+// publishOften publishes news every few milliseconds until the test ends.
 func publishOften(t *testing.T, ws *router.Router) {
 	done := inBackground(func() error {
 		for t.Context().Err() == nil {
-			if err := ws.Publish("all", filler(200)); err != nil {
+			if err := ws.Publish("all", news); err != nil {
 				return err
 			}
 			time.Sleep(20 * time.Millisecond)
@@ -201,9 +204,9 @@ func testStreamLastsAsLongAsItIsRead(t *testing.T, tr transport) {
 
 func testHeartbeatWaitsForTheReader(t *testing.T, tr transport) {
 	// A stream that outruns its reader never lets the kernel's queue shrink.
-	for name, gap := range map[string]time.Duration{"at once": 0, "streamed": 25 * time.Millisecond} {
+	for name, gap := range map[string]time.Duration{"at once": 0, "streamed": 12 * time.Millisecond} {
 		t.Run(name, func(t *testing.T) {
-			const count, size = 48, 32 << 10
+			const count, size = 56, 32 << 10
 			_, socket, c := dialSocket(t, tr, router.WithHeartbeat(short, linkTimeout))
 			pace := c.ReadAt(linkSpeed)
 			sent := inBackground(func() (err error) {
@@ -222,7 +225,7 @@ func testHeartbeatWaitsForTheReader(t *testing.T, tr transport) {
 				}
 			}
 			if expectSuccess(t, "the sends", sent); socket.Err() != nil {
-				expectKept(t, pace, fmt.Errorf("the client was dropped"))
+				expectKept(t, pace, errors.New("the client was dropped"))
 			}
 		})
 	}
@@ -254,7 +257,7 @@ func testHeartbeatDropsAFrozenClient(t *testing.T, tr transport) {
 
 func TestSendLeavesPublishItsRoom(t *testing.T) {
 	const total = 9 << 20
-	for name, count := range map[string]int{"whole": 1, "in pieces": 144} {
+	for name, count := range map[string]int{"whole": 1, "in pieces": 9 << 10} {
 		t.Run(name, func(t *testing.T) {
 			onEachLink(t, func(t *testing.T, tr transport) {
 				ws, socket, c := dialSocket(t, tr)
@@ -263,7 +266,7 @@ func TestSendLeavesPublishItsRoom(t *testing.T) {
 				sent := inBackground(func() error { return sendChunks(socket, count, total/count) })
 				for got, after := 0, 0; after < 3; {
 					switch f := c.Next(); {
-					case f == text(filler(200)):
+					case f == text(news):
 						after += got / count
 					case f == text(chunk(got, total/count)):
 						got++
@@ -318,14 +321,14 @@ func TestPausedConnectionEndsWhenItsClientHasGone(t *testing.T) {
 		t.Skip("the fallback cannot see behind unread input on this system")
 	}
 	onEachLink(t, func(t *testing.T, tr transport) {
-		timeout := time.Hour // a reset ends it at once
+		options := []router.Option{router.WithRateLimit(0.001, 1), router.WithMessageTimeout(roomy)}
 		if tr.Network == "unix" {
-			timeout = short // there is no reset, so its input gets this long to move
+			// There is no reset. The ping finds that it has closed, and then its input does not move.
+			options = append(options, router.WithHeartbeat(short, time.Hour), router.WithWriteTimeout(short))
+		} else {
+			options = append(options, router.WithHeartbeat(0, 0), router.WithWriteTimeout(time.Hour))
 		}
-		if tr.Network == "unix" && runtime.GOOS != "linux" {
-			t.Skip("only Linux tells a close from a half-close")
-		}
-		s, ws := wstest.ServeEcho(t, tr, router.WithRateLimit(0.001, 1), router.WithWriteTimeout(timeout), router.WithHeartbeat(short, time.Hour), router.WithMessageTimeout(roomy))
+		s, ws := wstest.ServeEcho(t, tr, options...)
 		endings, c := watchEndings(ws), s.Dial(t)
 		c.Send(repeated(text(filler(1000)), 100)...)
 		c.Next()
