@@ -298,10 +298,13 @@ func TestInputOutlivesAnOrderlyClose(t *testing.T) {
 					handled <- strings.TrimRight(string(c.Data()), "*")
 				})
 				c := wstest.Serve(t, tr, ws).Dial(t)
+				var frames []frame
 				for i := range count {
-					c.Send(text(chunk(i, 1000)))
+					frames = append(frames, text(chunk(i, 500)))
 				}
-				c.Send(closing(1000, ""))
+				c.Send(frames[:count/2]...)
+				untilBlocked(t, ws, 1) // the rest stays in the kernel
+				c.Send(append(frames[count/2:], closing(1000, ""))...)
 				c.Drop()
 				gone.open()
 				expectEnding(t, endings, byClient(1000))
