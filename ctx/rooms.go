@@ -11,14 +11,37 @@ import (
 
 func (e *endpoint) newHub(s *settings.Settings) *rooms.Hub {
 	return rooms.NewHub(rooms.Config{
-		Broker:        s.Broker,
-		Codecs:        e.codecs,
-		Frame:         frame.AppendMessage,
-		MaxWriteQueue: s.MaxWriteQueue,
+		Broker:          s.Broker,
+		Codecs:          e.codecs,
+		Frame:           frame.AppendMessage,
+		MaxWriteQueue:   s.MaxWriteQueue,
+		History:         s.History,
+		PresenceTimeout: s.PresenceTimeout,
 		Log: func(message string, err error) {
 			e.log.Log(slog.LevelError, message, slog.Any("error", err))
 		},
 	})
+}
+
+// roomConn is a Socket as its rooms see it.
+type roomConn Socket
+
+func (s *roomConn) Worker() int                   { return s.conn.Worker() }
+func (s *roomConn) Post(task func())              { s.conn.Post(task) }
+func (s *roomConn) Compressed() bool              { return s.conn.Compressed() }
+func (s *roomConn) Queued() int                   { return s.conn.Queued() }
+func (s *roomConn) Close(code int, reason string) { s.conn.Close(code, reason) }
+
+func (s *roomConn) Offer(frames []byte, messages, payloadBytes int) {
+	s.conn.Offer(frames, messages, payloadBytes)
+}
+
+// Sockets returns the members of one of the endpoint's rooms.
+func (e *endpoint) Sockets(room string) (sockets []*Socket) {
+	for _, conn := range e.hub.Conns(room) {
+		sockets = append(sockets, (*Socket)(conn.(*roomConn)))
+	}
+	return sockets
 }
 
 // leaveRooms runs on the loop, just before the close hooks.
@@ -34,12 +57,23 @@ func (s *Socket) Join(room string) error {
 	if s.conn.Closed() || s.endpoint == detached {
 		return ErrClosed
 	}
-	var format *codec.Codec
-	if enc := s.encoding.Load(); enc != nil {
-		format = enc.codec
-	}
-	return s.endpoint.hub.Join(&s.member, &s.conn, format, room)
+	return s.endpoint.hub.Join(&s.member, (*roomConn)(s), s.roomCodec(), room)
 }
+
+// roomCodec returns the built-in codec that the connection used last, or nil.
+func (s *Socket) roomCodec() *codec.Codec {
+	if enc := s.encoding.Load(); enc != nil {
+		return enc.codec
+	}
+	return nil
+}
+
+// Rooms returns the rooms that the connection is in, sorted. In its close hooks,
+// and after them, they are those that it was in at the close.
+func (s *Socket) Rooms() []string { return s.member.Rooms() }
+
+// InRoom reports whether room is one of [Socket.Rooms].
+func (s *Socket) InRoom(room string) bool { return s.member.In(room) }
 
 // Leave takes the connection out of a room, if it is in it.
 func (s *Socket) Leave(room string) { s.endpoint.hub.Leave(&s.member, room) }

@@ -1,7 +1,11 @@
 package router
 
 import (
+	"fmt"
+	"time"
+
 	"github.com/pollmux/pollmux/broker"
+	"github.com/pollmux/pollmux/internal/rooms"
 	"github.com/pollmux/pollmux/internal/settings"
 )
 
@@ -12,5 +16,41 @@ func WithBroker(b broker.Broker) Option {
 			panic("router.WithBroker: the broker is nil")
 		}
 		s.Broker = b
+	}
+}
+
+// WithHistory keeps the newest size messages of each room for which kept returns
+// true, so that a client that was away can have them: see [Context.Follow]. A
+// room's history lasts while the room has members, and for ttl after its last use.
+//
+// Any goroutine may call kept. It must be quick, and always give the same answer
+// for a name. Every node needs the same arguments.
+//
+// Without a broker, history is in the memory of this router, where all rooms share
+// 64 MiB. With one, it is at the broker: New panics if its link is no [broker.LogLink].
+func WithHistory(kept func(room string) bool, size int, ttl time.Duration) Option {
+	const maxSize = 1 << 30
+	return func(s *settings.Settings) {
+		switch {
+		case kept == nil:
+			panic("router.WithHistory: kept is nil")
+		case size <= 0 || size > maxSize:
+			panic(fmt.Sprintf("router.WithHistory: size must be from 1 to %d, not %d", maxSize, size))
+		case ttl <= 0:
+			panic(fmt.Sprintf("router.WithHistory: ttl must be positive, not %v", ttl))
+		}
+		s.History = rooms.History{Kept: kept, Size: size, TTL: ttl}
+	}
+}
+
+// WithPresenceTimeout sets how long the tracked connections of another node stay
+// present after that node has fallen silent. The default is 15 s. A node speaks up
+// for each of its rooms three times in that time, so every node needs the same value.
+func WithPresenceTimeout(d time.Duration) Option {
+	return func(s *settings.Settings) {
+		if d <= 0 {
+			panic(fmt.Sprintf("router.WithPresenceTimeout: the timeout must be positive, not %v", d))
+		}
+		s.PresenceTimeout = d
 	}
 }

@@ -2,12 +2,16 @@ package router
 
 import (
 	"errors"
+	"iter"
 	"slices"
 )
 
 // Publish sends data to every member of a room, on every node, in each member's
 // codec. Without a codec a string is sent as text and a []byte as binary. Publish
 // never waits for a member: one that is too far behind is closed with 1008.
+//
+// In a room that [WithHistory] keeps, data goes to the room's log first, and
+// reaches nobody if the broker does not take it.
 //
 // Rooms belong to the router that accepted the connections. A mounted router
 // publishes to the rooms of the routers above it as well.
@@ -30,7 +34,38 @@ func (r *Router) Members(room string) (count int) {
 	return count
 }
 
-func (r *Router) addRoomStats(stats *Stats) { stats.Rooms = r.ready().Hub().Rooms() }
+// Sockets yields the members of a room in this process, in no order: those that
+// Members would count when the loop begins. The loop may join, leave, send and close.
+func (r *Router) Sockets(room string) iter.Seq[*Socket] {
+	return func(yield func(*Socket) bool) {
+		for _, owner := range r.lineage(make([]*Router, 0, 4)) {
+			for _, s := range owner.ready().Sockets(room) {
+				if !yield(s) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Disconnect closes the connection of every member of a room, on every node, as
+// [Socket.CloseWithStatus] does. To sign a user out everywhere, have each of the
+// user's connections join a room that is named after the user.
+//
+// Other nodes are told at most once, as with Publish. If the broker is down,
+// Disconnect closes the members on this node and returns an error.
+func (r *Router) Disconnect(room string, status Status, reason string) (err error) {
+	for _, owner := range r.lineage(make([]*Router, 0, 4)) {
+		err = errors.Join(err, owner.ready().Hub().Disconnect(room, int(status), reason))
+	}
+	return err
+}
+
+func (r *Router) addRoomStats(stats *Stats) {
+	hub := r.ready().Hub()
+	stats.Rooms = hub.Rooms()
+	stats.UnheardRooms = min(hub.UnheardRooms(), stats.Rooms)
+}
 
 // lineage adds r and the routers above it to known, each once.
 func (r *Router) lineage(known []*Router) []*Router {

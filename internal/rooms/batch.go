@@ -28,34 +28,52 @@ func (b *batch) gather(m *member) {
 		fresh := s.shard.after(cursor)
 		b.unsorted = b.unsorted || len(b.due) > 0 && len(fresh) > 0
 		for _, p := range fresh {
+			frames := &p.frames
+			if p.except == m {
+				if frames = p.instead; frames == nil {
+					continue
+				}
+			}
 			// A frame is missing if the format cannot express the value, or if
 			// its first member joined while the value was being encoded.
-			if f := &p.frames[s.format]; f.bytes != nil && p.except != m {
+			if f := &frames[s.format]; f.Bytes != nil && (!f.Event || s.roles&p.eventsFor != 0) {
 				b.due = append(b.due, dueFrame{p.number, f})
 			}
 		}
 	}
 }
 
+// add puts a frame behind those gathered, unless it is missing.
+func (b *batch) add(f *frame) {
+	if b.sort(); f.Bytes != nil {
+		b.due = append(b.due, dueFrame{frame: f})
+	}
+}
+
+func (b *batch) sort() {
+	if b.unsorted {
+		slices.SortFunc(b.due, func(x, y dueFrame) int { return cmp.Compare(x.number, y.number) })
+		b.unsorted = false
+	}
+}
+
 // write offers the frames in order and empties the batch. It joins frames up
 // to limit bytes, so a large one is never copied.
 func (b *batch) write(conn Conn, limit int) {
-	if b.unsorted {
-		slices.SortFunc(b.due, func(x, y dueFrame) int { return cmp.Compare(x.number, y.number) })
-	}
+	b.sort()
 	for rest := b.due; len(rest) > 0; {
-		frames, payloadBytes, count := rest[0].bytes, rest[0].payloadBytes, 1
-		for ; count < len(rest) && len(frames)+len(rest[count].bytes) <= limit; count++ {
+		frames, payloadBytes, count := rest[0].Bytes, int(rest[0].PayloadBytes), 1
+		for ; count < len(rest) && len(frames)+len(rest[count].Bytes) <= limit; count++ {
 			if count == 1 {
 				b.joined = append(b.joined[:0], frames...)
 			}
-			b.joined = append(b.joined, rest[count].bytes...)
+			b.joined = append(b.joined, rest[count].Bytes...)
 			frames = b.joined
-			payloadBytes += rest[count].payloadBytes
+			payloadBytes += int(rest[count].PayloadBytes)
 		}
 		conn.Offer(frames, count, payloadBytes)
 		rest = rest[count:]
 	}
 	clear(b.due)
-	b.due, b.unsorted = b.due[:0], false
+	b.due = b.due[:0]
 }

@@ -87,8 +87,10 @@ type conn struct {
 	writes   []int // their sizes
 }
 
-func (c *conn) Worker() int      { return c.worker }
-func (c *conn) Compressed() bool { return c.compressed }
+func (c *conn) Worker() int       { return c.worker }
+func (c *conn) Compressed() bool  { return c.compressed }
+func (c *conn) Queued() int       { return 0 }
+func (c *conn) Close(int, string) {}
 
 func (c *conn) Post(task func()) {
 	c.node.mu.Lock()

@@ -8,18 +8,27 @@
 // its members up at the end of the worker's turn; a direct send does it first
 // for its own connection, so it never overtakes a publish.
 //
-// Locks are taken in the order member, then hub or lane. Neither of the last
-// two is held during a write, an encoding or a call to the broker.
+// Packages history and presence keep the rest of a room's state, and reach its
+// members through the same lanes.
+//
+// Locks are taken in the order feed, member, and then hub, lane or tracker. None
+// of the last three is held during a write, an encoding or a call to the broker.
 package rooms
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
+	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/presence"
+	"github.com/pollmux/pollmux/internal/table"
 	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
@@ -33,14 +42,24 @@ const (
 	maxLaneBytes = 256 << 10
 )
 
-// Errors of Join and Publish.
+// Errors of the calls on rooms.
 var (
 	ErrRoomName     = fmt.Errorf("pollmux: room name is longer than %d bytes", MaxNameLength)
 	ErrTooManyRooms = fmt.Errorf("pollmux: connection is already in %d rooms", MaxPerConn)
+	ErrNotKept      = errors.New("pollmux: the room has no history: see router.WithHistory")
 	ErrClosed       = wsconn.ErrClosed
 
 	errShutDown = fmt.Errorf("pollmux: the router has shut down: %w", ErrClosed)
+	errNotText  = nameError("pollmux: room name is not valid UTF-8, and so cannot be sent to clients")
+	errNoName   = nameError("pollmux: room name is empty, and so cannot be sent to clients")
+	errNoCodec  = errors.New("pollmux: history and presence need a connection with a built-in codec")
 )
+
+// nameError is an ErrRoomName with another cause than length.
+type nameError string
+
+func (e nameError) Error() string { return string(e) }
+func (e nameError) Unwrap() error { return ErrRoomName }
 
 // Conn is a member's connection. Any goroutine may call its methods.
 type Conn interface {
@@ -54,6 +73,10 @@ type Conn interface {
 	// Offer writes whole frames after everything sent before, or closes a slow
 	// member. It never waits, keeps or changes frames, or calls into this package.
 	Offer(frames []byte, messages, payloadBytes int)
+	// Queued returns the number of bytes in the write queue.
+	Queued() int
+	// Close starts to close the connection. It never waits or calls into this package.
+	Close(code int, reason string)
 }
 
 // Config is what a Hub needs from its router.
@@ -66,18 +89,24 @@ type Config struct {
 	Frame func(dst []byte, text bool, payload []byte, compress bool) []byte
 	// MaxWriteQueue is the bound of a connection's write queue, in bytes.
 	MaxWriteQueue int
+	// History says which rooms are kept. With a Broker, its link must be a broker.LogLink.
+	History History
+	// PresenceTimeout is how long a silent node stays present. Zero means 15 s.
+	PresenceTimeout time.Duration
 	// Log reports a failure that has no caller to return to.
 	Log func(msg string, err error)
 }
 
 // Hub holds the rooms of one router. It is safe for concurrent use.
 type Hub struct {
-	config Config
-	relay  *relay // nil without a broker
-	closed atomic.Bool
+	config  Config
+	relay   *relay          // nil without a broker
+	keeper  *history.Keeper // nil without history
+	tracker *presence.Tracker
+	closed  atomic.Bool
 
 	mu    sync.RWMutex
-	rooms table[*room]
+	rooms table.Map[string, *room]
 	lanes map[int]*lane
 	// codecs has the first codec of each kind that a member joined with.
 	codecs codecSet
@@ -87,7 +116,8 @@ type Hub struct {
 type room struct {
 	name    string
 	members [formats]int32
-	shards  []*shard // only appended to, so a copy of the slice can be read without the lock
+	shards  []*shard      // only appended to, so a copy of the slice can be read without the lock
+	feed    *history.Feed // set in a kept room; each member holds it
 }
 
 func (r *room) size() (n int) {
@@ -97,12 +127,14 @@ func (r *room) size() (n int) {
 	return n
 }
 
-// NewHub returns a hub with no rooms. It starts no goroutine.
+// NewHub returns a hub with no rooms. It starts no goroutine. It panics if history
+// is asked of a broker that keeps none.
 func NewHub(config Config) *Hub {
 	h := &Hub{config: config, lanes: map[int]*lane{}}
 	if config.Broker != nil {
 		h.relay = newRelay(config.Broker, h.receive, config.Log)
 	}
+	h.keeper, h.tracker = h.newKeeper(), h.newTracker()
 	return h
 }
 
@@ -110,7 +142,7 @@ func NewHub(config Config) *Hub {
 func (h *Hub) Members(name string) int {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	if r := h.rooms.entries[name]; r != nil {
+	if r := h.rooms.Get(name); r != nil {
 		return r.size()
 	}
 	return 0
@@ -120,12 +152,27 @@ func (h *Hub) Members(name string) int {
 func (h *Hub) Rooms() int {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	return len(h.rooms.entries)
+	return h.rooms.Len()
+}
+
+// UnheardRooms returns how many subscribed rooms cannot hear the broker now.
+func (h *Hub) UnheardRooms() int {
+	if h.relay == nil {
+		return 0
+	}
+	return h.relay.unheardRooms()
 }
 
 // Close lets go of the broker. Join and Publish fail with ErrClosed afterwards.
 func (h *Hub) Close() {
-	if !h.closed.Swap(true) && h.relay != nil {
+	if h.closed.Swap(true) {
+		return
+	}
+	h.tracker.Close()
+	if h.keeper != nil {
+		h.keeper.Close()
+	}
+	if h.relay != nil {
 		h.relay.close()
 	}
 }
@@ -139,6 +186,15 @@ func (h *Hub) admit(name string) error {
 		return errShutDown
 	}
 	return nil
+}
+
+// admitAsText is admit for a call that puts the name in envelopes.
+func (h *Hub) admitAsText(name string) error {
+	err := h.admit(name)
+	if err == nil && !utf8.ValidString(name) {
+		return errNotText
+	}
+	return err
 }
 
 func (h *Hub) laneOf(worker int) *lane {
@@ -157,14 +213,14 @@ func (h *Hub) laneOf(worker int) *lane {
 }
 
 // enter counts a member into a room, and returns the room's shard on its lane.
-func (h *Hub) enter(name string, l *lane, c *codec.Codec, f format) *shard {
+func (h *Hub) enter(name string, feed *history.Feed, l *lane, c *codec.Codec, f format) *shard {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.codecs.add(c)
-	r := h.rooms.entries[name]
+	r := h.rooms.Get(name)
 	if r == nil {
-		r = &room{name: strings.Clone(name)}
-		h.rooms.put(r.name, r)
+		r = &room{name: strings.Clone(name), feed: feed}
+		h.rooms.Put(r.name, r)
 	}
 	r.members[f]++
 	for _, s := range r.shards {
@@ -177,15 +233,47 @@ func (h *Hub) enter(name string, l *lane, c *codec.Codec, f format) *shard {
 	return s
 }
 
-// exit undoes enter, and gives up the member's claim on the subscription.
+// reformat counts a member of a room under another format.
+func (h *Hub) reformat(r *room, c *codec.Codec, from, to format) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.codecs.add(c)
+	r.members[from]--
+	r.members[to]++
+}
+
+// exit undoes enter and claim.
 func (h *Hub) exit(r *room, f format) {
 	h.mu.Lock()
 	r.members[f]--
 	if r.size() == 0 {
-		h.rooms.remove(r.name)
+		h.rooms.Remove(r.name)
 	}
 	h.mu.Unlock()
+	h.release(r.name, r.feed)
+}
+
+// claim gets what a member needs for as long as it is one: the subscription at the
+// broker, and the feed of a kept room. It may wait, so the caller holds no lock.
+func (h *Hub) claim(name string, kept bool, deadline time.Time) (feed *history.Feed, err error) {
 	if h.relay != nil {
-		h.relay.release(r.name)
+		if s, active := h.relay.claim(name); !active {
+			wsconn.Await(func() { err = h.relay.activate(s, deadline) })
+		}
+	}
+	if err == nil && kept {
+		if feed, err = h.keeper.Hold(name, deadline); err != nil {
+			h.release(name, nil)
+		}
+	}
+	return feed, err
+}
+
+func (h *Hub) release(name string, feed *history.Feed) {
+	if feed != nil {
+		feed.Release()
+	}
+	if h.relay != nil {
+		h.relay.release(name)
 	}
 }

@@ -5,15 +5,20 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/pollmux/pollmux/internal/table"
+	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // lane orders the publications for the members on one worker.
 type lane struct {
-	limit int    // of waitingBytes; one publication may pass it
+	limit int    // of waitingBytes; each publisher may pass it once
 	task  func() // l.run, allocated once
 
 	// latest is the number of the newest publication. It changes under mu.
 	latest atomic.Uint64
+	// full says that waitingBytes has reached the limit. It changes under mu.
+	full atomic.Bool
 
 	mu           sync.Mutex
 	busy         []*shard // those with waiting publications
@@ -58,7 +63,7 @@ func (s *shard) remove(index int32) {
 	}
 	s.members[index], s.members[last] = moved, nil
 	s.members = s.members[:last]
-	if worthShrinking(last, cap(s.members)) {
+	if table.WorthShrinking(last, cap(s.members)) {
 		s.members = append([]*member(nil), s.members...)
 	}
 }
@@ -72,17 +77,18 @@ func (s *shard) after(number uint64) []numbered {
 	return s.waiting[first:]
 }
 
-// push queues a publication for the shard's members. While the lane is full
-// the caller does the lane's work, which slows a publisher to the speed of the
-// writes without ever waiting for a client.
+// relieve has the caller do the lane's work while the lane is full, which slows
+// a publisher to the speed of the writes without ever waiting for a client.
+func (l *lane) relieve() {
+	for l.full.Load() {
+		wsconn.Await(l.drain)
+	}
+}
+
+// push queues a publication for the shard's members. Callers relieve the lane.
 func (s *shard) push(p *publication) {
 	l := s.lane
 	l.mu.Lock()
-	for l.waitingBytes >= l.limit {
-		l.mu.Unlock()
-		l.drain()
-		l.mu.Lock()
-	}
 	if len(s.members) == 0 {
 		l.mu.Unlock()
 		return
@@ -91,7 +97,9 @@ func (s *shard) push(p *publication) {
 		l.busy = append(l.busy, s)
 	}
 	s.waiting = append(s.waiting, numbered{l.latest.Add(1), p})
-	l.waitingBytes += p.size
+	if l.waitingBytes += p.size; l.waitingBytes >= l.limit {
+		l.full.Store(true)
+	}
 	wake, onWorker := !l.posted, s.members[0].conn
 	l.posted = true
 	l.mu.Unlock()
@@ -131,6 +139,7 @@ func (l *lane) drain() {
 		}
 		return s.waiting == nil
 	})
+	l.full.Store(l.waitingBytes >= l.limit)
 }
 
 // deliver brings every member up to a number. It walks from the end, a few

@@ -2,10 +2,10 @@ package rooms
 
 import (
 	"iter"
+	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
-
-	"github.com/pollmux/pollmux/internal/codec"
 )
 
 // Member is a connection's part in the rooms of one hub. The zero value is
@@ -14,8 +14,16 @@ type Member struct {
 	state atomic.Pointer[member]
 }
 
-// removed is the state of every Member whose connection has ended.
-var removed = new(member)
+// ended is the cursor of a member whose connection has ended. Its seats are in no
+// shard, and only say where it was.
+const ended = math.MaxUint64
+
+// neverJoined is the state of every Member that ended without having joined a room.
+var neverJoined = func() *member {
+	m := new(member)
+	m.cursor.Store(ended)
+	return m
+}()
 
 // member fits in 64 bytes together with its first seat.
 type member struct {
@@ -38,7 +46,20 @@ type seat struct {
 	next   *seat
 	index  int32 // in shard.members; guarded by the lane's lock alone
 	format format
+	roles  role // guarded by the member's lock
 }
+
+// role is a set of things that a member has asked of a room.
+type role uint8
+
+const (
+	following role = 1 << iota // gets the events of history
+	attending                  // is known to the tracker
+	wantsList                  // has asked to watch presence
+	watching                   // has had its list, and gets the events of presence
+)
+
+func (m *member) hasEnded() bool { return m.cursor.Load() == ended }
 
 // seats yields the occupied seats.
 func (m *member) seats() iter.Seq[*seat] {
@@ -63,13 +84,14 @@ func (m *member) find(name string) (found *seat, taken int) {
 }
 
 // sit adds the member to a shard. The caller holds both locks.
-func (m *member) sit(in *shard, f format) {
+func (m *member) sit(in *shard, f format) *seat {
 	s := &m.first
 	if s.shard != nil {
 		s = &seat{next: m.first.next}
 		m.first.next = s
 	}
-	s.shard, s.format, s.index = in, f, in.add(m)
+	s.shard, s.format, s.roles, s.index = in, f, 0, in.add(m)
+	return s
 }
 
 // vacate undoes sit. The caller holds both locks.
@@ -87,7 +109,7 @@ func (m *member) vacate(s *seat) {
 // CatchUp writes every publication that waits for the member. Call it before
 // a direct send and before a close, holding no lock that Offer takes.
 func (m *Member) CatchUp() {
-	if state := m.state.Load(); state != nil && state != removed {
+	if state := m.state.Load(); state != nil && state != neverJoined {
 		state.reach(state.lane.latest.Load())
 	}
 }
@@ -108,107 +130,50 @@ func (m *member) reach(number uint64) {
 // very point in the lane's order where the cursor comes to rest, so the member
 // gets nothing from before a Join and everything from before a Leave. The
 // caller holds m.mu.
-func (m *member) advance(changeSeats func()) {
-	b := batches.Get().(*batch)
+func (m *member) advance(changeSeats func()) { m.finish(m.begin(changeSeats)) }
+
+// begin is the first half of advance. The caller may add to the batch, and holds
+// m.mu until finish has returned.
+func (m *member) begin(changeSeats func()) (b *batch, upTo uint64) {
+	b = batches.Get().(*batch)
 	m.lane.mu.Lock()
-	latest := m.lane.latest.Load()
+	upTo = m.lane.latest.Load()
 	b.gather(m)
 	if changeSeats != nil {
 		changeSeats()
 	}
 	m.lane.mu.Unlock()
+	return b, upTo
+}
+
+func (m *member) finish(b *batch, upTo uint64) {
 	b.write(m.conn, m.lane.limit)
-	m.cursor.Store(latest)
+	m.cursor.Store(upTo)
 	batches.Put(b)
 }
 
-// Join adds a connection to a room, where it receives values in the format of
-// c. With a nil c it receives a string as text and a []byte as binary. Joining
-// twice is the same as joining once. The first member of a room waits for the
-// broker. After an error the connection is not a member.
-func (h *Hub) Join(m *Member, conn Conn, c *codec.Codec, name string) error {
-	if err := h.admit(name); err != nil {
-		return err
+// Rooms returns the names of the member's rooms, sorted. Once the connection has
+// ended, they are those that it was in then.
+func (m *Member) Rooms() (names []string) {
+	if state := m.state.Load(); state != nil {
+		state.mu.Lock()
+		defer state.mu.Unlock()
+		for s := range state.seats() {
+			names = append(names, s.shard.room.name)
+		}
 	}
-	if m.state.Load() == nil {
-		m.state.CompareAndSwap(nil, &member{conn: conn, lane: h.laneOf(conn.Worker())})
-	}
-	if h.relay == nil {
-		_, err := h.ifSeatNeeded(m, name, func(state *member) { h.seat(state, c, name) })
-		return err
-	}
-
-	// No lock is held while the broker answers, so the checks run on both sides of it.
-	if needed, err := h.ifSeatNeeded(m, name, func(*member) {}); !needed {
-		return err
-	}
-	if err := h.relay.claim(name); err != nil {
-		return err
-	}
-	seated, err := h.ifSeatNeeded(m, name, func(state *member) { h.seat(state, c, name) })
-	if !seated {
-		h.relay.release(name)
-	}
-	return err
+	slices.Sort(names)
+	return names
 }
 
-// ifSeatNeeded calls then, under the member's lock, if the member may join the
-// room and is not in it yet.
-func (h *Hub) ifSeatNeeded(m *Member, name string, then func(*member)) (bool, error) {
+// In reports whether name is among the member's Rooms.
+func (m *Member) In(name string) bool {
 	state := m.state.Load()
-	if state == removed {
-		return false, ErrClosed
+	if state == nil {
+		return false
 	}
 	state.mu.Lock()
 	defer state.mu.Unlock()
-	switch found, taken := state.find(name); {
-	case m.state.Load() == removed:
-		return false, ErrClosed
-	case found != nil:
-		return false, nil
-	case taken >= MaxPerConn:
-		return false, ErrTooManyRooms
-	}
-	then(state)
-	return true, nil
-}
-
-func (h *Hub) seat(m *member, c *codec.Codec, name string) {
-	f := formatOf(c, m.conn.Compressed())
-	in := h.enter(name, m.lane, c, f)
-	m.advance(func() { m.sit(in, f) })
-}
-
-// Leave takes a connection out of a room, if it is in it. What was published
-// before is still delivered. Leave never waits for the broker.
-func (h *Hub) Leave(m *Member, name string) {
-	state := m.state.Load()
-	if state == nil || state == removed {
-		return
-	}
-	state.mu.Lock()
-	defer state.mu.Unlock()
-	if s, _ := state.find(name); s != nil {
-		left, f := s.shard.room, s.format
-		state.advance(func() { state.vacate(s) })
-		h.exit(left, f)
-	}
-}
-
-// Remove takes a connection that has ended out of all rooms, for good. It
-// writes nothing and never waits for the broker.
-func (h *Hub) Remove(m *Member) {
-	state := m.state.Swap(removed)
-	if state == nil || state == removed {
-		return
-	}
-	state.mu.Lock()
-	defer state.mu.Unlock()
-	for s := range state.seats() {
-		left := s.shard.room
-		state.lane.mu.Lock()
-		state.vacate(s)
-		state.lane.mu.Unlock()
-		h.exit(left, s.format)
-	}
+	s, _ := state.find(name)
+	return s != nil
 }

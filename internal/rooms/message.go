@@ -24,6 +24,7 @@ func (s *codecSet) add(c *codec.Codec) {
 // member needs an encoding that it lacks.
 type message struct {
 	codecs   codecSet
+	header   codec.Header // the path and room of a named value
 	value    any
 	hasValue bool
 	encoded  [codec.Kinds]encoding
@@ -49,6 +50,8 @@ func encodingError(kind codec.Kind, cause error) error {
 	return fmt.Errorf("pollmux: publish to %s: %w", audiences[kind], cause)
 }
 
+func (m *message) named() bool { return m.header.Path != "" || m.header.Room != "" }
+
 // encode returns the payload for members of one kind, whose codec is in m.codecs.
 func (m *message) encode(kind codec.Kind) ([]byte, error) {
 	e := &m.encoded[kind]
@@ -67,7 +70,11 @@ func (m *message) marshal(kind codec.Kind) ([]byte, error) {
 			return nil, err
 		}
 	}
-	if kind != codec.None {
+	switch {
+	case kind == codec.None:
+	case m.named():
+		return m.codecs[kind].AppendWith(nil, m.header, m.value)
+	default:
 		return m.codecs[kind].Append(nil, codec.ID{}, m.value)
 	}
 	switch v := m.value.(type) {
@@ -82,7 +89,9 @@ func (m *message) marshal(kind codec.Kind) ([]byte, error) {
 
 // jsonEnvelope is what the JSON codec writes for a publish.
 type jsonEnvelope struct {
-	Data any `json:"data,omitempty"`
+	Path string `json:"path,omitempty"`
+	Room string `json:"room,omitempty"`
+	Data any    `json:"data,omitempty"`
 }
 
 // bareString is a string that codecs write as it is, not as {"message": …}.
@@ -90,18 +99,22 @@ type bareString string
 
 // recoverValue rebuilds the value of another node from its raw or JSON encoding.
 func (m *message) recoverValue() error {
-	switch raw, asJSON := m.encoded[codec.None], m.encoded[codec.JSON]; {
+	raw, asJSON := m.encoded[codec.None], m.encoded[codec.JSON]
+	var envelope jsonEnvelope
+	if asJSON.ok() {
+		decoder := json.NewDecoder(bytes.NewReader(asJSON.payload))
+		decoder.UseNumber()
+		if err := decoder.Decode(&envelope); err != nil && !raw.ok() {
+			return fmt.Errorf("reading the JSON of another node: %w", err)
+		}
+		m.header = codec.Header{Path: envelope.Path, Room: envelope.Room}
+	}
+	switch {
 	case raw.ok() && m.isString:
 		m.value = string(raw.payload)
 	case raw.ok():
 		m.value = raw.payload
 	case asJSON.ok():
-		var envelope jsonEnvelope
-		decoder := json.NewDecoder(bytes.NewReader(asJSON.payload))
-		decoder.UseNumber()
-		if err := decoder.Decode(&envelope); err != nil {
-			return fmt.Errorf("reading the JSON of another node: %w", err)
-		}
 		m.value = withGoNumbers(envelope.Data)
 		if text, ok := m.value.(string); ok {
 			m.value = bareString(text)
@@ -141,13 +154,14 @@ func withGoNumbers(v any) any {
 }
 
 // encodeForOtherNodes makes the encodings from which any node can serve its
-// members: a string or []byte as it is, and any other value in each of this
-// node's codecs and in JSON. It fails only if there is none.
+// members: a string or []byte as it is, and any other or named value in each of
+// this node's codecs and in JSON. It fails only if there is none.
 func (m *message) encodeForOtherNodes() error {
 	switch m.value.(type) {
 	case string, []byte:
-		_, err := m.encode(codec.None)
-		return err
+		if _, err := m.encode(codec.None); !m.named() {
+			return err
+		}
 	}
 	var failures []error
 	for kind, c := range m.codecs {
@@ -157,7 +171,7 @@ func (m *message) encodeForOtherNodes() error {
 		}
 	}
 	if m.codecs[codec.JSON] == nil {
-		payload, err := json.Marshal(jsonEnvelope{m.valueForJSON()})
+		payload, err := json.Marshal(jsonEnvelope{m.header.Path, m.header.Room, m.valueForJSON()})
 		if err != nil {
 			err = encodingError(codec.JSON, err)
 		}
@@ -175,6 +189,9 @@ func (m *message) encodeForOtherNodes() error {
 // valueForJSON returns the value as this node's MessagePack clients see it, if
 // it has that codec, so that the same field names and omissions apply.
 func (m *message) valueForJSON() any {
+	if text, ok := m.value.(string); ok {
+		return map[string]string{"message": text}
+	}
 	if packed := m.encoded[codec.MessagePack]; packed.ok() && m.value != nil {
 		c := m.codecs[codec.MessagePack]
 		var seen any

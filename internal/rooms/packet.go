@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/pollmux/pollmux/internal/codec"
 )
@@ -14,9 +15,12 @@ const (
 	packetMagic   = "PMX"
 	packetVersion = 1
 	packetHeader  = len(packetMagic) + 1 + len(nodeID{})
+	sectionHeader = 1 + binary.MaxVarintLen32
 
-	// A section's type is a codec.Kind, or this for a string sent as it is.
-	sectionString = 0x80
+	// A section's type is a codec.Kind, or one of these. broker.Entry adds 0x20.
+	sectionPresence   = 0x10
+	sectionDisconnect = 0x11
+	sectionString     = 0x80 // a string sent as it is
 )
 
 // nodeID is random, and lets a hub recognise the broker's echo of its own packets.
@@ -28,53 +32,79 @@ func (m *message) packet(origin nodeID) ([]byte, error) {
 		return nil, err
 	}
 	sections := m.encoded[:]
-	if m.encoded[codec.None].ok() {
+	if m.encoded[codec.None].ok() && !m.named() {
 		sections = sections[:codec.None+1] // every other encoding follows from it
 	}
-	size := packetHeader
+	size := 0
 	for _, e := range sections {
-		size += 1 + binary.MaxVarintLen32 + len(e.payload)
+		size += sectionHeader + len(e.payload)
 	}
-	packet := append(make([]byte, 0, size), packetMagic...)
-	packet = append(append(packet, packetVersion), origin[:]...)
+	packet := newPacket(origin, size)
 	for kind, e := range sections {
 		if !e.ok() {
 			continue
 		}
 		section := byte(kind)
-		if m.isString {
+		if kind == int(codec.None) && m.isString {
 			section = sectionString
 		}
-		packet = binary.AppendUvarint(append(packet, section), uint64(len(e.payload)))
-		packet = append(packet, e.payload...)
+		packet = appendSection(packet, section, e.payload)
 	}
 	return packet, nil
 }
 
-// parsePacket undoes message.packet. The message points into packet.
-func parsePacket(packet []byte) (origin nodeID, m message, err error) {
+// newPacket returns a header, with space for sections of a size.
+func newPacket(origin nodeID, size int) []byte {
+	packet := append(make([]byte, 0, packetHeader+size), packetMagic...)
+	return append(append(packet, packetVersion), origin[:]...)
+}
+
+func appendSection(packet []byte, section byte, content []byte) []byte {
+	return append(binary.AppendUvarint(append(packet, section), uint64(len(content))), content...)
+}
+
+// packetOf returns a packet with one section.
+func packetOf(origin nodeID, section byte, content []byte) []byte {
+	return appendSection(newPacket(origin, sectionHeader+len(content)), section, content)
+}
+
+// incoming is a parsed packet, and points into it.
+type incoming struct {
+	message
+	origin               nodeID
+	presence, disconnect []byte // nil when absent
+}
+
+// hasMessage is false for a packet that is only for the node, or for a later release.
+func (in *incoming) hasMessage() bool { return slices.ContainsFunc(in.encoded[:], encoding.ok) }
+
+func parsePacket(packet []byte) (in incoming, err error) {
 	if len(packet) < packetHeader || string(packet[:len(packetMagic)]) != packetMagic {
-		return origin, m, errors.New("not a pollmux packet")
+		return in, errors.New("not a pollmux packet")
 	}
 	if version := packet[len(packetMagic)]; version != packetVersion {
-		return origin, m, fmt.Errorf("packet has version %d, and this node reads version %d", version, packetVersion)
+		return in, fmt.Errorf("packet has version %d, and this node reads version %d", version, packetVersion)
 	}
-	copy(origin[:], packet[len(packetMagic)+1:])
+	copy(in.origin[:], packet[len(packetMagic)+1:])
 	for rest := packet[packetHeader:]; len(rest) > 0; {
 		section := rest[0]
 		length, width := binary.Uvarint(rest[1:])
 		if width <= 0 || length > uint64(len(rest)-1-width) {
-			return origin, m, errors.New("packet is cut short")
+			return in, errors.New("packet is cut short")
 		}
 		rest = rest[1+width:]
 		e := encoding{payload: rest[:length:length], tried: true}
 		rest = rest[length:]
 		switch {
 		case section == sectionString || section == byte(codec.None):
-			m.encoded[codec.None], m.isString = e, section == sectionString
+			in.encoded[codec.None], in.isString = e, section == sectionString
 		case section < codec.Kinds:
-			m.encoded[section] = e
+			in.encoded[section] = e
+		case section == sectionPresence:
+			in.presence = e.payload
+		case section == sectionDisconnect:
+			in.disconnect = e.payload
 		}
 	}
-	return origin, m, nil
+	return in, nil
 }

@@ -3,99 +3,117 @@ package rooms
 import (
 	"errors"
 	"fmt"
-	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/wsconn"
 )
-
-// format is a codec's kind and whether frames are compressed: all that decides
-// which bytes a member receives.
-type format uint8
-
-const formats = 2 * codec.Kinds
-
-func formatOf(c *codec.Codec, compressed bool) format {
-	var f format
-	if c != nil {
-		f = 2 * format(c.Kind)
-	}
-	if compressed {
-		f++
-	}
-	return f
-}
-
-func (f format) kind() codec.Kind { return codec.Kind(f / 2) }
-func (f format) compressed() bool { return f%2 == 1 }
 
 // publication is one published value, framed. It never changes, and all lanes share it.
 type publication struct {
-	frames [formats]frame
-	except *member
-	size   int // what it counts against a lane's limit
+	frames  [formats]frame
+	except  *member
+	instead *[formats]frame // what except gets, or nil
+	size    int             // what it counts against a lane's limit
+	// eventsFor is the role of the members that get those frames that are events.
+	eventsFor role
 }
 
-type frame struct {
-	bytes        []byte
-	payloadBytes int
-}
-
-const (
-	// publicationOverhead stands for the memory of a publication beside its frames.
-	publicationOverhead = 256
-	maxFrameHeader      = 10
-)
+// publicationOverhead stands for the memory of a publication beside its frames.
+const publicationOverhead = 256
 
 // Publish sends v to the members of a room on every node, other than except,
 // which may be nil. It keeps no reference to v, and waits for no client.
 //
 // It serves everyone it can: if one format cannot express v, or the broker is
-// down, it returns an error and the other members still receive v.
+// down, it returns an error and the other members still receive v. Only a kept
+// room has nothing but what its log took.
 func (h *Hub) Publish(name string, v any, except *Member) error {
-	if err := h.admit(name); err != nil {
-		return err
-	}
 	var skipped *member
 	if except != nil {
 		skipped = except.state.Load()
 	}
-	to, codecs := h.audience(name)
-	msg := message{value: v, hasValue: true, codecs: codecs}
-	err := h.fanOut(to, &msg, skipped)
+	msg := message{hasValue: true}
+	msg.value = msg.header.Unwrap(v)
+	_, named := v.(codec.Named)
+	kept, err := h.admitKept(name)
+	if err == nil && named {
+		err = h.admitAsText(name)
+	}
+	switch {
+	case err != nil:
+		return err
+	case kept:
+		return h.publishKept(name, &msg, skipped)
+	case named:
+		msg.header.Room = name
+	}
+
+	var to room
+	to, msg.codecs = h.audience(name)
+	err = h.fanOut(to, &msg, skipped)
 	if h.relay == nil {
 		return err
 	}
-
-	for _, c := range h.config.Codecs() {
-		msg.codecs.add(c)
-	}
-	packet, relayErr := msg.packet(h.relay.node)
+	packet, relayErr := h.packet(&msg)
 	if relayErr == nil {
-		relayErr = h.relay.publish(name, packet)
+		relayErr = h.tellOtherNodes(name, packet)
 	} else if err != nil {
 		return err // the same cause
 	}
 	return errors.Join(err, relayErr)
 }
 
-// receive serves the local members with a packet from the broker.
+// packet encodes msg so that any node can serve its members from it.
+func (h *Hub) packet(msg *message) ([]byte, error) {
+	for _, c := range h.config.Codecs() {
+		msg.codecs.add(c)
+	}
+	var origin nodeID
+	if h.relay != nil {
+		origin = h.relay.node
+	}
+	return msg.packet(origin)
+}
+
+func (h *Hub) tellOtherNodes(name string, packet []byte) (err error) {
+	wsconn.Await(func() { err = h.relay.publish(name, packet) })
+	return err
+}
+
+// receive takes a packet from the broker.
 func (h *Hub) receive(name string, packet []byte) {
-	origin, msg, err := parsePacket(packet)
-	if err == nil && origin != h.relay.node {
+	if h.keeper != nil && h.receiveEntry(name, packet) {
+		return
+	}
+	in, err := parsePacket(packet)
+	switch {
+	case err != nil, in.origin == h.relay.node:
+	case in.presence != nil:
+		err = h.tracker.Receive(name, in.presence)
+	case in.disconnect != nil:
+		err = h.receiveDisconnect(name, in.disconnect)
+	case in.hasMessage():
 		var to room
-		to, msg.codecs = h.audience(name)
-		err = h.fanOut(to, &msg, nil)
+		to, in.codecs = h.audience(name)
+		err = h.fanOut(to, &in.message, nil)
+		if to.feed != nil {
+			h.config.Log("a message was published past a room's history: give every node the same WithHistory", fmt.Errorf("room %q", name))
+		}
 	}
 	if err != nil {
-		h.config.Log("a message from the broker was not delivered", fmt.Errorf("room %q: %w", name, err))
+		h.logUndelivered(name, err)
 	}
+}
+
+func (h *Hub) logUndelivered(name string, err error) {
+	h.config.Log("a message from the broker was not delivered", fmt.Errorf("room %q: %w", name, err))
 }
 
 // audience returns a copy of a room, empty if there is none, and the codecs of its members.
 func (h *Hub) audience(name string) (room, codecSet) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	if r := h.rooms.entries[name]; r != nil {
+	if r := h.rooms.Get(name); r != nil {
 		return *r, h.codecs
 	}
 	return room{}, h.codecs
@@ -110,33 +128,42 @@ func (h *Hub) fanOut(to room, msg *message, except *member) error {
 	var failures [codec.Kinds]error
 	for f := range format(formats) {
 		if to.members[f] > 0 {
-			p.frames[f], failures[f.kind()] = h.frame(msg, f)
-			p.size = max(p.size, len(p.frames[f].bytes))
+			p.frames[f], failures[f.kind()] = h.frameMessage(msg, f, codec.Header{})
 		}
 	}
-	if p.size > 0 {
-		p.size += publicationOverhead
-		for _, s := range to.shards {
-			s.push(p)
-		}
-	}
+	to.relieve()
+	to.push(p)
 	return errors.Join(failures[:]...)
 }
 
-func (h *Hub) frame(msg *message, f format) (frame, error) {
-	kind := f.kind()
-	payload, err := msg.encode(kind)
-	if err != nil {
-		return frame{}, err
+// announce queues an event for the members of a room that have a role, and returns the room.
+func (h *Hub) announce(who role, header codec.Header, data any) room {
+	to, codecs := h.audience(header.Room)
+	p := &publication{eventsFor: who}
+	for f := range format(formats) {
+		if to.members[f] > 0 {
+			p.frames[f] = h.frameEvent(codecs[f.kind()], f, header, data)
+		}
 	}
-	text := kind == codec.JSON || kind == codec.None && msg.isString
-	if text && !utf8.Valid(payload) {
-		// A client must drop the connection on such a frame.
-		return frame{}, encodingError(kind, errors.New("text is not valid UTF-8"))
+	to.push(p)
+	return to
+}
+
+// push hands p to each lane, unless it has no frame.
+func (r *room) push(p *publication) {
+	for f := range p.frames {
+		p.size = max(p.size, len(p.frames[f].Bytes))
 	}
-	var dst []byte
-	if !f.compressed() {
-		dst = make([]byte, 0, maxFrameHeader+len(payload))
+	if p.size > 0 {
+		p.size += publicationOverhead
+		for _, s := range r.shards {
+			s.push(p)
+		}
 	}
-	return frame{h.config.Frame(dst, text, payload, f.compressed()), len(payload)}, nil
+}
+
+func (r *room) relieve() {
+	for _, s := range r.shards {
+		s.lane.relieve()
+	}
 }

@@ -9,10 +9,17 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
+	"github.com/pollmux/pollmux/internal/table"
 )
 
-// brokerTimeout bounds each wait for the broker.
-const brokerTimeout = 5 * time.Second
+const (
+	// brokerTimeout bounds all the waiting of one call for the broker.
+	brokerTimeout = 5 * time.Second
+	// lastWord is the part of that time in which a link may say why it gave up.
+	lastWord = 50 * time.Millisecond
+)
+
+func brokerDeadline() time.Time { return time.Now().Add(brokerTimeout) }
 
 // relay keeps a hub subscribed to exactly the rooms that its members claim.
 type relay struct {
@@ -24,7 +31,7 @@ type relay struct {
 	cancel context.CancelFunc
 
 	mu            sync.Mutex
-	subscriptions table[*subscription]
+	subscriptions table.Map[string, *subscription]
 	unclaimed     []*subscription // waiting for the sweeper
 	sweeping      bool
 }
@@ -43,21 +50,58 @@ func newRelay(b broker.Broker, deliver func(string, []byte), log func(string, er
 	rand.Read(r.node[:])
 	r.open, r.cancel = context.WithCancel(context.Background())
 	r.link = b.Open(deliver)
+	if link, ok := r.link.(broker.MonitoredLink); ok {
+		link.OnFailure(func(err error) { log("the link to the broker failed", err) })
+	}
 	return r
+}
+
+func (r *relay) unheardRooms() int {
+	if link, ok := r.link.(broker.MonitoredLink); ok && r.open.Err() == nil {
+		return link.UnheardRooms()
+	}
+	return 0
 }
 
 func (r *relay) close() {
 	r.cancel()
-	if err := r.link.Close(); err != nil {
+	ctx, cancel := context.WithTimeout(context.Background(), brokerTimeout)
+	defer cancel()
+	if err := within(ctx, func(context.Context) error { return r.link.Close() }); err != nil {
 		r.log("closing the link to the broker failed", err)
 	}
 }
 
-// call runs one operation on the broker, within the timeout.
-func (r *relay) call(action, room string, operation func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(r.open, brokerTimeout)
+// within returns when ctx ends, even if the operation does not: a client library
+// may be stuck in a write. After an error, the operation may still be running.
+func within(ctx context.Context, operation func(context.Context) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	result := make(chan error, 1)
+	go func() { result <- operation(ctx) }()
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+	}
+	select { // a link that keeps the deadline knows more about the cause
+	case err := <-result:
+		return err
+	case <-time.After(lastWord):
+		return ctx.Err()
+	}
+}
+
+// call runs one operation on the broker, and returns by the deadline.
+func (r *relay) call(deadline time.Time, action, room string, operation func(context.Context) error) error {
+	ctx, cancel := context.WithDeadline(r.open, deadline.Add(-2*lastWord))
 	defer cancel()
-	switch err := operation(ctx); {
+	return r.explain(action, room, within(ctx, operation))
+}
+
+func (r *relay) explain(action, room string, err error) error {
+	switch {
 	case err == nil:
 		return nil
 	case r.open.Err() != nil:
@@ -67,29 +111,31 @@ func (r *relay) call(action, room string, operation func(context.Context) error)
 	}
 }
 
+// publish keeps packet, which must not change.
 func (r *relay) publish(room string, packet []byte) error {
-	return r.call("publish to", room, func(ctx context.Context) error {
+	return r.call(brokerDeadline(), "publish to", room, func(ctx context.Context) error {
 		return r.link.Publish(ctx, room, packet)
 	})
 }
 
-// claim returns nil once the node is subscribed to room. It stays so until release.
-func (r *relay) claim(room string) error {
+// claim keeps the node subscribed to room until release. If the subscription is
+// not active yet, the caller must activate it.
+func (r *relay) claim(room string) (s *subscription, active bool) {
 	r.mu.Lock()
-	s := r.subscriptions.entries[room]
-	if s == nil {
+	defer r.mu.Unlock()
+	if s = r.subscriptions.Get(room); s == nil {
 		s = &subscription{room: strings.Clone(room), turn: make(chan struct{}, 1)}
-		r.subscriptions.put(s.room, s)
+		r.subscriptions.Put(s.room, s)
 	}
 	s.claims++
-	active := s.active
-	r.mu.Unlock()
-	if active {
-		return nil
-	}
-	err := r.call("subscribe to", room, func(ctx context.Context) error { return r.subscribe(ctx, s) })
+	return s, s.active
+}
+
+// activate returns nil once the node is subscribed. With an error it releases the claim.
+func (r *relay) activate(s *subscription, deadline time.Time) error {
+	err := r.call(deadline, "subscribe to", s.room, func(ctx context.Context) error { return r.subscribe(ctx, s) })
 	if err != nil {
-		r.release(room)
+		r.release(s.room)
 	}
 	return err
 }
@@ -99,7 +145,9 @@ func (r *relay) subscribe(ctx context.Context, s *subscription) error {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()
 	case <-ctx.Done():
-		return ctx.Err()
+	}
+	if err := ctx.Err(); err != nil { // the claim may be gone, and s with it
+		return err
 	}
 	if s.active { // only the holder of the turn changes it
 		return nil
@@ -116,7 +164,7 @@ func (r *relay) subscribe(ctx context.Context, s *subscription) error {
 func (r *relay) release(room string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s := r.subscriptions.entries[room]
+	s := r.subscriptions.Get(room)
 	if s.claims--; s.claims > 0 || s.queued {
 		return
 	}
@@ -154,9 +202,10 @@ func (r *relay) retire(s *subscription) {
 	r.mu.Unlock()
 
 	if unwanted && r.open.Err() == nil {
-		err := r.call("unsubscribe from", s.room, func(ctx context.Context) error {
-			return r.link.Unsubscribe(ctx, s.room)
-		})
+		// The turn is held until the link returns, since its calls for a room must not overlap.
+		ctx, cancel := context.WithTimeout(r.open, brokerTimeout)
+		err := r.explain("unsubscribe from", s.room, r.link.Unsubscribe(ctx, s.room))
+		cancel()
 		if err != nil && r.open.Err() == nil {
 			r.log("leaving a room at the broker failed", err)
 		}
@@ -165,6 +214,6 @@ func (r *relay) retire(s *subscription) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if s.claims == 0 && !s.queued {
-		r.subscriptions.remove(s.room)
+		r.subscriptions.Remove(s.room)
 	}
 }

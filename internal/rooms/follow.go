@@ -1,0 +1,105 @@
+package rooms
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/history"
+)
+
+// FollowRequest is a client's wish to follow a room.
+type FollowRequest struct {
+	Room, Since string
+	// Backlog is how many messages back to begin, without Since.
+	Backlog int
+	// Reply is the id of the first frame.
+	Reply codec.ID
+}
+
+// Follow is Join for a kept room that also writes, in one piece, "start" or
+// "missed" and the messages from there to the head. It replaces an earlier Join
+// or Follow of the room. After an error, nothing has changed or been written.
+func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest) error {
+	name := request.Room
+	if err := cmp.Or(h.requireKept(name), canGetEvents(name, c != nil)); err != nil {
+		return err
+	}
+	state, deadline := h.stateOf(m, conn), brokerDeadline()
+	if _, err := state.checkSeat(name); err != nil {
+		return err
+	}
+	feed, err := h.claim(name, true, deadline)
+	if err != nil {
+		return err
+	}
+
+	f := formatOf(c, conn.Compressed())
+	wanted := history.Request{
+		Since:    request.Since,
+		Backlog:  request.Backlog,
+		MaxBytes: (cmp.Or(h.config.MaxWriteQueue, math.MaxInt) - conn.Queued()) / 2,
+		Frame: func(e *history.Entry) *frame {
+			shared, err := h.entryFrame(feed, e, c, f)
+			if err != nil {
+				h.logUndelivered(name, err)
+			}
+			return shared
+		},
+	}
+	replay, err := feed.Follow(wanted, deadline)
+	if err != nil {
+		h.release(name, feed)
+		return err
+	}
+
+	// The member is seated under the feed's lock, so the next delivery follows the
+	// replay. The write needs only its own.
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	b, upTo, err := h.seatFollower(state, feed, c, f)
+	feed.Unlock()
+	if err != nil {
+		return err
+	}
+	header := eventAt(feed, replay.From, eventStart)
+	if header.ID = request.Reply; replay.Missed {
+		header.Event = eventMissed
+	}
+	first := h.frameEvent(c, f, header, nil)
+	b.add(&first)
+	for _, replayed := range replay.Frames {
+		b.add(replayed)
+	}
+	state.finish(b, upTo)
+	return nil
+}
+
+// seatFollower begins an advance in which the member becomes a follower. It takes
+// over the caller's claim. The caller holds the locks of the feed and the member.
+func (h *Hub) seatFollower(m *member, feed *history.Feed, c *codec.Codec, f format) (b *batch, upTo uint64, err error) {
+	s, err := m.seatIn(feed.Room())
+	if s == nil && err == nil {
+		in := h.enter(feed.Room(), feed, m.lane, c, f)
+		b, upTo = m.begin(func() { m.sit(in, f).roles = following })
+		return b, upTo, nil
+	}
+	h.release(feed.Room(), feed)
+	if err != nil {
+		return nil, 0, err
+	}
+	h.reformat(s.shard.room, c, s.format, f)
+	b, upTo = m.begin(func() { s.format, s.roles = f, s.roles|following })
+	return b, upTo, nil
+}
+
+// canGetEvents refuses a member that could not tell which room an event is about.
+func canGetEvents(name string, hasCodec bool) error {
+	switch {
+	case name == "":
+		return errNoName
+	case !hasCodec:
+		return errNoCodec
+	}
+	return nil
+}

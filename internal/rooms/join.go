@@ -1,0 +1,111 @@
+package rooms
+
+import (
+	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/history"
+)
+
+// Join adds a connection to a room, where it receives values in the format of
+// c. With a nil c it receives a string as text and a []byte as binary. Joining
+// twice is the same as joining once. The first member of a room waits for the
+// broker. After an error the connection is not a member.
+func (h *Hub) Join(m *Member, conn Conn, c *codec.Codec, name string) error {
+	kept, err := h.admitKept(name)
+	if err != nil {
+		return err
+	}
+	state := h.stateOf(m, conn)
+	var feed *history.Feed
+	if h.relay != nil || kept {
+		// No lock is held while the broker answers, so the checks run on both sides of it.
+		if seated, err := state.checkSeat(name); seated || err != nil {
+			return err
+		}
+		if feed, err = h.claim(name, kept, brokerDeadline()); err != nil {
+			return err
+		}
+	}
+
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	if s, err := state.seatIn(name); s != nil || err != nil {
+		h.release(name, feed)
+		return err
+	}
+	f := formatOf(c, conn.Compressed())
+	in := h.enter(name, feed, state.lane, c, f)
+	state.advance(func() { state.sit(in, f) })
+	return nil
+}
+
+func (h *Hub) stateOf(m *Member, conn Conn) *member {
+	if m.state.Load() == nil {
+		m.state.CompareAndSwap(nil, &member{conn: conn, lane: h.laneOf(conn.Worker())})
+	}
+	return m.state.Load()
+}
+
+// seatIn returns the member's seat in a room, or nil if it may take one. The
+// caller holds the member's lock.
+func (m *member) seatIn(name string) (*seat, error) {
+	switch found, taken := m.find(name); {
+	case m.hasEnded():
+		return nil, ErrClosed
+	case found == nil && taken >= MaxPerConn:
+		return nil, ErrTooManyRooms
+	default:
+		return found, nil
+	}
+}
+
+// checkSeat is seatIn for a caller without the lock.
+func (m *member) checkSeat(name string) (seated bool, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s, err := m.seatIn(name)
+	return s != nil, err
+}
+
+// Leave takes a connection out of a room, if it is in it. What was published
+// before is still delivered. Leave never waits for the broker.
+func (h *Hub) Leave(m *Member, name string) {
+	state := m.state.Load()
+	if state == nil {
+		return
+	}
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	if s, _ := state.seatIn(name); s != nil {
+		left := s.shard.room
+		state.advance(func() { state.vacate(s) })
+		h.depart(state, left, s)
+	}
+}
+
+// Remove takes a connection that has ended out of all rooms, for good. It
+// writes nothing and never waits for the broker.
+func (h *Hub) Remove(m *Member) {
+	if m.state.CompareAndSwap(nil, neverJoined) {
+		return
+	}
+	state := m.state.Load()
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	if state.cursor.Swap(ended) == ended {
+		return
+	}
+	for s := range state.seats() {
+		state.lane.mu.Lock()
+		s.shard.remove(s.index)
+		state.lane.mu.Unlock()
+		h.depart(state, s.shard.room, s)
+	}
+}
+
+// depart gives up all that came with a seat, which is in no shard by now.
+func (h *Hub) depart(m *member, from *room, s *seat) {
+	if s.roles&attending != 0 {
+		h.tracker.Leave(from.name, m)
+	}
+	h.exit(from, s.format)
+}

@@ -1,0 +1,120 @@
+package rooms
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/presence"
+)
+
+const (
+	defaultPresenceTimeout = 15 * time.Second
+	eventPresence          = "presence"
+)
+
+func (h *Hub) newTracker() *presence.Tracker {
+	config := presence.Config{Timeout: cmp.Or(h.config.PresenceTimeout, defaultPresenceTimeout), Audience: watchers{h}}
+	if h.relay != nil {
+		config.Link = presenceLink{h.relay}
+	}
+	return presence.NewTracker(config)
+}
+
+// Track lists a member in the presence of its room, or updates its entry.
+func (h *Hub) Track(m *Member, name, key string, info any) error {
+	entry, err := presence.NewEntry(key, info)
+	if err != nil {
+		return err
+	}
+	return h.attend(m, name, func(state *member, _ *seat) error { return h.tracker.Track(name, state, entry) })
+}
+
+// WatchPresence has a member sent the presence of its room, and then the changes.
+func (h *Hub) WatchPresence(m *Member, name string) error {
+	return h.attend(m, name, func(state *member, s *seat) error {
+		err := canGetEvents(name, s.format.kind() != codec.None)
+		if err == nil {
+			err = h.tracker.Watch(name, state)
+		}
+		if err == nil {
+			s.roles |= wantsList
+		}
+		return err
+	})
+}
+
+// attend calls register with the member's seat, under the lock that Leave takes.
+func (h *Hub) attend(m *Member, name string, register func(*member, *seat) error) error {
+	if err := h.admitAsText(name); err != nil {
+		return err
+	}
+	if state := m.state.Load(); state != nil {
+		state.mu.Lock()
+		defer state.mu.Unlock()
+		if state.hasEnded() {
+			return ErrClosed
+		}
+		if s, _ := state.find(name); s != nil {
+			s.roles |= attending
+			return register(state, s)
+		}
+	}
+	return fmt.Errorf("pollmux: the connection is not in room %q: join or follow it first", name)
+}
+
+// Presence returns the tracked connections of a room on all nodes.
+func (h *Hub) Presence(name string) ([]*presence.Entry, error) {
+	if err := h.admit(name); err != nil {
+		return nil, err
+	}
+	return h.tracker.List(name)
+}
+
+// watchers is the hub as the audience of its tracker.
+type watchers struct{ *Hub }
+
+func (h watchers) Tell(name string, data []byte) {
+	to := h.announce(watching, codec.Header{Room: name, Event: eventPresence}, codec.JSONText(data))
+	to.relieve()
+}
+
+func (h watchers) Welcome(name string, newcomers []presence.Member, data []byte) {
+	var frames [formats]frame
+	listIn := func(f format) *frame {
+		if frames[f].Bytes == nil {
+			_, codecs := h.audience(name)
+			frames[f] = h.frameEvent(codecs[f.kind()], f, codec.Header{Room: name, Event: eventPresence}, codec.JSONText(data))
+		}
+		return &frames[f]
+	}
+	for _, newcomer := range newcomers {
+		m := newcomer.(*member)
+		m.mu.Lock()
+		if s, _ := m.seatIn(name); s != nil && s.roles&wantsList != 0 {
+			b, upTo := m.begin(func() { s.roles |= watching })
+			b.add(listIn(s.format))
+			m.finish(b, upTo)
+		}
+		m.mu.Unlock()
+	}
+}
+
+// presenceLink is the relay as the link of a tracker.
+type presenceLink struct{ *relay }
+
+func (r presenceLink) Claim(room string) error {
+	if s, active := r.claim(room); !active {
+		return r.activate(s, brokerDeadline())
+	}
+	return nil
+}
+
+func (r presenceLink) Release(room string) { r.release(room) }
+
+func (r presenceLink) Send(room string, content []byte) {
+	if err := r.publish(room, packetOf(r.node, sectionPresence, content)); err != nil && r.open.Err() == nil {
+		r.log("telling other nodes of presence failed", err)
+	}
+}

@@ -1,0 +1,39 @@
+package router
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"slices"
+)
+
+// Present is a connection that was listed in a room with [Socket.Track].
+type Present struct {
+	// Ref is random, and stays the same while the connection is in the room.
+	Ref string `json:"ref"`
+	// Key names the user, who is present once for each connection.
+	Key  string          `json:"key"`
+	Info json.RawMessage `json:"info"`
+}
+
+// Presence returns the tracked connections of a room on all nodes, sorted by key.
+// Changes on other nodes take a moment to arrive.
+//
+// With a broker, a node where nobody is tracked in the room or watches it asks the
+// others and gives them 500 ms to answer. It then listens for a while, so that the
+// next call returns at once.
+func (r *Router) Presence(room string) ([]Present, error) {
+	list := []Present{}
+	for _, owner := range r.lineage(make([]*Router, 0, 4)) {
+		entries, err := owner.ready().Hub().Presence(room)
+		if err != nil {
+			return nil, err
+		}
+		for _, e := range entries {
+			list = append(list, Present{e.Ref, e.Key, bytes.Clone(e.Info)})
+		}
+	}
+	slices.SortFunc(list, func(a, b Present) int { return cmp.Or(cmp.Compare(a.Key, b.Key), cmp.Compare(a.Ref, b.Ref)) })
+	// Routers that are mounted in each other may share a broker.
+	return slices.CompactFunc(list, func(a, b Present) bool { return a.Ref == b.Ref }), nil
+}
