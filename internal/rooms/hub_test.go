@@ -284,6 +284,7 @@ func TestMemory(t *testing.T) {
 			for i := range conns {
 				n.Remove(&conns[i].Member)
 			}
+			clear(conns) // one that has ended still knows where it was
 			if left := liveHeap() - before; left > 32<<10 {
 				t.Errorf("%d bytes remain with no room left", left)
 			}

@@ -17,9 +17,10 @@ const (
 	packetHeader  = len(packetMagic) + 1 + len(nodeID{})
 	sectionHeader = 1 + binary.MaxVarintLen32
 
-	// A section's type is a codec.Kind, or one of these. broker.Entry adds 0x20.
+	// A section's type is a codec.Kind, or one of these.
 	sectionPresence   = 0x10
 	sectionDisconnect = 0x11
+	sectionPositions  = 0x20 // added by broker.Entry
 	sectionString     = 0x80 // a string sent as it is
 )
 
@@ -73,9 +74,9 @@ type incoming struct {
 	message
 	origin               nodeID
 	presence, disconnect []byte // nil when absent
+	isEntry              bool
 }
 
-// hasMessage is false for a packet that is only for the node, or for a later release.
 func (in *incoming) hasMessage() bool { return slices.ContainsFunc(in.encoded[:], encoding.ok) }
 
 func parsePacket(packet []byte) (in incoming, err error) {
@@ -104,6 +105,8 @@ func parsePacket(packet []byte) (in incoming, err error) {
 			in.presence = e.payload
 		case section == sectionDisconnect:
 			in.disconnect = e.payload
+		case section == sectionPositions:
+			in.isEntry = true
 		}
 	}
 	return in, nil

@@ -92,7 +92,7 @@ func (h *Hub) receive(name string, packet []byte) {
 		err = h.tracker.Receive(name, in.presence)
 	case in.disconnect != nil:
 		err = h.receiveDisconnect(name, in.disconnect)
-	case in.hasMessage():
+	case in.hasMessage() || !in.isEntry: // not the mark of a log that only other nodes keep
 		var to room
 		to, in.codecs = h.audience(name)
 		err = h.fanOut(to, &in.message, nil)
