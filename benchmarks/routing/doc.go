@@ -1,6 +1,6 @@
 // Package routing measures compat/mux beside other HTTP routers:
 //
-//	go test -run '^$' -bench SideBySide -benchtime 30s ./benchmarks/routing
+//	go test -run '^$' -bench SideBySide -benchtime 90s ./benchmarks/routing
 //
 // Each benchmark calls ServeHTTP directly, with a handler that reads one
 // variable. Requests are spread evenly over the table in a shuffled order, so

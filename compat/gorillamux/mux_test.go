@@ -34,7 +34,7 @@ func exportedNames(t *testing.T, dir string) map[string]string {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for name, object := range file.Scope.Objects { //nolint:staticcheck // right for top-level names
+		for name, object := range file.Scope.Objects {
 			if ast.IsExported(name) && !strings.HasSuffix(path, "_test.go") {
 				kinds[name] = object.Kind.String()
 			}

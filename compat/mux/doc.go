@@ -3,6 +3,9 @@
 //
 //	import "github.com/pollmux/pollmux/compat/mux"
 //
+// To move its libraries and generated code as well, replace gorilla/mux in go.mod
+// with the module in compat/gorillamux instead.
+//
 // Routes are tried in the order they were added and the first match wins. A
 // radix tree sets aside the routes whose path cannot match, so the cost of a
 // request does not grow with the table.
@@ -14,6 +17,9 @@
 // characters other than a slash in a path, or a dot in a host, and any text
 // without a newline in a query. A faulty template disables its route and is
 // reported by [Route.GetError]. A capture group panics: write (?:a|b).
+//
+// Plain variables, repeated character classes such as [0-9]+ and short lists of
+// words match without the regexp engine. Time is linear in the length of the path.
 //
 // # Differences from gorilla/mux
 //

@@ -130,3 +130,17 @@ func TestPreflightShowsSubrouterMiddlewareItsRoute(t *testing.T) {
 	expect(t, asking("PUT", r), "OPTIONS /acme/items/7",
 		"204 Allow=PUT, OPTIONS Trace=falsemap[] []>true/{tenant}/items/{id:[0-9]+}map[id:7 tenant:acme] [PUT,OPTIONS]")
 }
+
+func TestSubrouterCanBeAssignedOver(t *testing.T) {
+	r := mux.NewRouter()
+	api := r.PathPrefix("/api").Subrouter()
+	api.Handle("/a", say("old"))
+	expect(t, r, "GET /api/a", "200 old")
+
+	*api = *mux.NewRouter()
+	expect(t, r, "GET /api/a", "404")
+	r.Handle("/b", say("b"))
+	expect(t, r, "GET /b", "200 b")
+	api.Handle("/api/a", say("new"))
+	expect(t, r, "GET /api/a", "200 new")
+}

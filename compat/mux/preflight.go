@@ -20,7 +20,7 @@ func (s *search) optionsHandler(r *Router) http.Handler {
 		return answer
 	}
 
-	// Middleware on a subrouter has always been able to count on a route.
+	// A subrouter's middleware may count on having a route.
 	handler, route, vars := chain(asked.layers, answer), asked.match.Route, asked.match.Vars
 	pattern, hasPath := asked.pattern()
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {

@@ -75,7 +75,7 @@ func (r *Route) BuildOnly() *Route {
 // Subrouter returns a router that is searched when the route's matchers so far
 // have passed. Its routes start with those matchers, and extend the route's path.
 func (r *Route) Subrouter() *Router {
-	sub := &Router{rules: r.inherit(), names: r.names, table: &table{above: r.table}}
+	sub := &Router{rules: r.inherit(), names: r.names, table: &table{parent: r}}
 	r.add(matcher{kind: matchSubrouter, sub: sub})
 	return sub
 }

@@ -92,7 +92,7 @@ func newShortcut(route *Route, parent int32) shortcut {
 		case m.kind == matchPath:
 		case m.kind == matchMethod && c.anyMethod:
 			c.methods, c.anyMethod = m.values, false
-		case m.isSubrouter() && c.anyMethod && i == len(route.matchers)-1:
+		case m.isSubrouter() && c.anyMethod && i == len(route.matchers)-1 && m.sub.madeBy(route):
 			c.kind, c.sub = toSubrouter, m.sub
 		default:
 			return shortcut{kind: needsSearch}
@@ -108,6 +108,9 @@ func newShortcut(route *Route, parent int32) shortcut {
 	}
 	return c
 }
+
+// madeBy is false once another Router has been assigned over the route's subrouter.
+func (r *Router) madeBy(route *Route) bool { return r.table != nil && r.table.parent == route }
 
 // tryShortcuts does the whole search of a root router, unless it meets a route or
 // an error handler that needs the full one. It then leaves s.match as it was.
@@ -125,6 +128,9 @@ func (s *search) tryShortcuts(r *Router) (found, decided bool) {
 			return false, false
 		case !c.complete && !s.pathFits(c.route):
 		case c.kind == toSubrouter:
+			if !c.sub.madeBy(c.route) {
+				return false, false
+			}
 			if c.sub.hasErrorHandler() {
 				handlerAt = min(handlerAt, c.end)
 			}

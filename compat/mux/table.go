@@ -13,7 +13,7 @@ import (
 // that needs them.
 type table struct {
 	routes    []*Route // in registration order; a route's id is its position
-	above     *table   // of a subrouter: holds the route that leads here
+	parent    *Route   // of a subrouter: the route that made it
 	index     atomic.Pointer[index]
 	shortcuts atomic.Pointer[shortcuts]
 	building  sync.Mutex // makes concurrent first requests share one build
@@ -41,8 +41,11 @@ func (t *table) dropIndex() {
 	if t != nil {
 		t.index.Store(nil)
 	}
-	for ; t != nil; t = t.above {
-		t.shortcuts.Store(nil)
+	for t != nil {
+		if t.shortcuts.Store(nil); t.parent == nil {
+			return
+		}
+		t = t.parent.table
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-// These two servers are the before and after of docs/migrating-from-gorilla.md.
+// These two servers echo, before and after a move to the event loop.
 
 func withReadLoop() http.Handler {
 	var upgrader websocket.Upgrader
