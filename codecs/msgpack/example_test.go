@@ -3,6 +3,7 @@ package msgpack_test
 import (
 	"net/http"
 
+	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/codecs/msgpack"
 	"github.com/pollmux/pollmux/router"
 )
@@ -18,5 +19,16 @@ func ExampleMiddleware() {
 			c.Error = c.Reply(msgpack.M{"user_id": query.UserID, "name": "Ada"})
 		}
 	})
+	http.Handle("/ws", ws)
+}
+
+func ExampleWithJSONTags() {
+	type User struct {
+		Name string `json:"name"` // "name" in both formats
+		Hash string `json:"-"`    // in neither
+	}
+	ws := router.New()
+	ws.Use(json.Middleware(), msgpack.MiddlewareWith(msgpack.WithJSONTags()))
+	ws.Bind("/me", func(c *router.Context) { c.Error = c.Reply(User{Name: "Ada", Hash: "secret"}) })
 	http.Handle("/ws", ws)
 }

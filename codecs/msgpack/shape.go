@@ -95,7 +95,8 @@ func encodesItself(t reflect.Type) bool {
 }
 
 func decodesItself(t reflect.Type) bool {
-	return implementsAny(t,
+	// The library makes this map anew, from maps and slices alone.
+	return t.Kind() == reflect.Map && t.ConvertibleTo(reflect.TypeFor[map[string]any]()) || implementsAny(t,
 		reflect.TypeFor[msgpack.CustomDecoder](), reflect.TypeFor[msgpack.Unmarshaler](),
 		reflect.TypeFor[encoding.BinaryUnmarshaler](), reflect.TypeFor[encoding.TextUnmarshaler](),
 	) || t.Kind() == reflect.Struct && !decodedByField(t)

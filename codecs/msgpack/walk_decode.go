@@ -126,7 +126,7 @@ func (r *reader) pairs(v reflect.Value) error {
 		return err
 	case count < 0:
 		v.SetZero()
-	case v.IsNil() || t.ConvertibleTo(reflect.TypeFor[map[string]any]()): // the library replaces that one
+	case v.IsNil():
 		v.Set(reflect.MakeMap(t))
 	}
 	key, element := reflect.New(t.Key()).Elem(), reflect.New(t.Elem()).Elem()
