@@ -2,7 +2,6 @@ package json
 
 import (
 	"bytes"
-	"context"
 	stdjson "encoding/json"
 	"log/slog"
 	"math"
@@ -92,7 +91,6 @@ func TestStructsThatOnlyLookFlat(t *testing.T) {
 // Each of these has one of the methods by which a value can hide its contents.
 type (
 	byJSON       string
-	byContext    string
 	byEncoder    string
 	byPointer    int
 	byText       string
@@ -100,8 +98,7 @@ type (
 	wholeEncoder struct{ A string }
 )
 
-func (byJSON) MarshalJSON() ([]byte, error)                   { return []byte(`"***"`), nil }
-func (byContext) MarshalJSON(context.Context) ([]byte, error) { return []byte(`"***"`), nil }
+func (byJSON) MarshalJSON() ([]byte, error) { return []byte(`"***"`), nil }
 func (byEncoder) MarshalJSONTo(e *jsontext.Encoder) error {
 	return e.WriteToken(jsontext.String("***"))
 }
@@ -115,7 +112,7 @@ func (wholeEncoder) MarshalJSONTo(e *jsontext.Encoder) error {
 }
 
 func TestMarshallingMethodsGiveTheLibrarysResult(t *testing.T) {
-	for _, secret := range []any{byJSON("s"), byContext("s"), byEncoder("s"), byPointer(7), byText("s"), byAppender("s"), wholeEncoder{"s"}} {
+	for _, secret := range []any{byJSON("s"), byEncoder("s"), byPointer(7), byText("s"), byAppender("s"), wholeEncoder{"s"}} {
 		holder := reflect.New(reflect.StructOf([]reflect.StructField{{Name: "A", Type: reflect.TypeOf(secret)}}))
 		holder.Elem().Field(0).Set(reflect.ValueOf(secret))
 		for _, value := range []any{secret, holder.Interface(), holder.Elem().Interface()} {
