@@ -2,6 +2,7 @@ package client_test
 
 import (
 	stdjson "encoding/json"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -34,14 +35,19 @@ func route[In any](handle func(c *router.Context, s *session, in In) error) func
 	}
 }
 
-// startServer returns the URL of the server that the JavaScript tests talk to.
-func startServer(t *testing.T) string {
-	ws := router.New(router.WithOrdered())
+// newRouter has the routes that the released client's tests need: remove and change none.
+func newRouter(options ...router.Option) *router.Router {
+	ws := router.New(append(options, router.WithLogger(slog.New(slog.DiscardHandler)))...)
 	ws.UseOpen(func(c *router.Context) { c.SetOnSocket("session", new(session)) })
 	ws.Use(json.Middleware())
 	bindReplies(ws)
 	bindServerMessages(ws)
+	return ws
+}
 
+// startServer returns the URL of the server that the JavaScript tests talk to.
+func startServer(t *testing.T) string {
+	ws := newRouter(router.WithOrdered())
 	routes := http.NewServeMux()
 	routes.Handle("/ws", ws)
 	routes.HandleFunc("/unavailable", func(w http.ResponseWriter, _ *http.Request) {

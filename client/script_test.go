@@ -20,21 +20,28 @@ import (
 const nativeWebSocket = "--experimental-websocket"
 
 func TestJavaScriptSuite(t *testing.T) {
+	t.Parallel()
+	runSuites(t, ".", "native", "ws")
+}
+
+// runSuites runs the tests in dir/test against today's server, on each implementation of WebSocket.
+func runSuites(t *testing.T, dir string, implementations ...string) {
 	node := need.NodeModules(t, "..")
-	suites, err := filepath.Glob("test/*.test.js")
+	suites, err := filepath.Glob(filepath.Join(dir, "test/*.test.js"))
 	if err != nil || len(suites) == 0 {
-		t.Fatalf("no suites in test/: %v", err)
+		t.Fatalf("no suites in %s/test: %v", dir, err)
 	}
-	t.Setenv("POLLMUX_URL", startServer(t))
-	for _, implementation := range []string{"native", "ws"} {
+	url := startServer(t)
+	for _, implementation := range implementations {
 		t.Run(implementation, func(t *testing.T) {
-			t.Setenv("POLLMUX_WEBSOCKET", implementation)
-			t.Log(run(t, ".", node, append([]string{nativeWebSocket, "--test", "--test-reporter=spec"}, suites...)...))
+			env := []string{"POLLMUX_URL=" + url, "POLLMUX_WEBSOCKET=" + implementation}
+			t.Log(runWith(t, env, ".", node, append([]string{nativeWebSocket, "--test", "--test-reporter=spec"}, suites...)...))
 		})
 	}
 }
 
 func TestPackedPackageInstalls(t *testing.T) {
+	t.Parallel()
 	node, npm := need.NodeModules(t, ".."), need.Program(t, "npm")
 	tsc, err := filepath.Abs("../node_modules/.bin/tsc")
 	if err != nil {
@@ -49,12 +56,11 @@ func TestPackedPackageInstalls(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	t.Setenv("npm_config_cache", t.TempDir())
-	t.Setenv("npm_config_update_notifier", "false")
+	env := []string{"npm_config_cache=" + t.TempDir(), "npm_config_update_notifier=false"}
 
-	tarball := run(t, ".", npm, "pack", "--silent", "--pack-destination", project)
+	tarball := runWith(t, env, ".", npm, "pack", "--silent", "--pack-destination", project)
 	// Offline with an empty cache, a package with any dependency would not install.
-	run(t, project, npm, "install", "--offline", "--no-audit", "--no-fund", "./"+tarball)
+	runWith(t, env, project, npm, "install", "--offline", "--no-audit", "--no-fund", "./"+tarball)
 	run(t, project, tsc, "--strict", "--module", "nodenext", "--target", "es2022", "consumer.ts")
 	got := run(t, project, node, nativeWebSocket, "--no-warnings", "--input-type=module", "--eval",
 		`import { echo } from "./consumer.js"; console.log(await echo(process.argv[1], "packed"))`, startServer(t)+"/ws")
@@ -92,10 +98,16 @@ func TestHandlerServesTheModule(t *testing.T) {
 
 func run(t *testing.T, dir, program string, args ...string) string {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	return runWith(t, nil, dir, program, args...)
+}
+
+func runWith(t *testing.T, env []string, dir, program string, args ...string) string {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.WaitDelay = dir, time.Second
+	cmd.Env = append(cmd.Environ(), env...)
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, output)

@@ -1,0 +1,215 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+// Conn is one connection of a [Client], as OnOpen sees it. Its messages go ahead of the
+// client's queue, and never out on a later connection.
+type Conn struct {
+	client   *Client
+	socket   *websocket.Conn
+	ctx      context.Context // ends with the connection; its cause is a Closure
+	drop     context.CancelCauseFunc
+	hasWork  chan struct{} // wakes the writer
+	watchdog *watchdog
+	answered recentIDs // of the server's requests; only the reader touches it
+
+	// client.mu guards these.
+	queue   queue
+	awaited map[string]*outgoing // by id: written, and not yet answered in full
+	readyAt time.Time            // when OnOpen returned
+}
+
+// Send is [Client.Send] on this connection.
+func (n *Conn) Send(ctx context.Context, path string, data any) error {
+	return n.client.send(ctx, n, path, data)
+}
+
+// Request is [Client.Request] on this connection.
+func (n *Conn) Request(ctx context.Context, path string, data, reply any) error {
+	return n.client.request(ctx, n, path, data, reply)
+}
+
+// connectOnce makes one attempt, and serves the connection until it ends.
+func (c *Client) connectOnce() (closure Closure, lasted time.Duration) {
+	n := &Conn{client: c, hasWork: make(chan struct{}, 1), watchdog: newWatchdog(), awaited: map[string]*outgoing{}}
+	n.ctx, n.drop = context.WithCancelCause(c.life)
+	if err := n.handshake(); err != nil {
+		n.drop(err)
+		return n.closure(), 0
+	}
+	c.mu.Lock()
+	c.conn = n
+	c.mu.Unlock()
+
+	var workers sync.WaitGroup
+	workers.Go(n.write)
+	workers.Go(n.watch)
+	go n.open()
+	n.drop(n.read())
+	lasted = n.detach()
+	_ = n.socket.CloseNow()
+	workers.Wait()
+	return n.closure(), lasted
+}
+
+// handshake fails with a Closure.
+func (n *Conn) handshake() error {
+	c := n.client
+	if err := n.ctx.Err(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(n.ctx, c.options.Timeout)
+	defer cancel()
+	address := *c.address
+	h := Handshake{URL: &address, Header: c.options.Header.Clone(), Protocols: slices.Clone(c.options.Protocols)}
+	if c.options.Prepare != nil {
+		if err := c.options.Prepare(ctx, &h); err != nil {
+			return n.hookFailed("could not connect", err)
+		}
+	}
+	socket, response, err := dial(ctx, h, c.options.HTTPClient, n.watchdog.heard)
+	switch {
+	case err == nil:
+		socket.SetReadLimit(int64(c.options.MaxBuffered))
+		n.socket = socket
+		return nil
+	case response != nil && response.StatusCode != http.StatusSwitchingProtocols:
+		closure := abnormal("the handshake was refused with "+response.Status, nil)
+		closure.HTTPStatus = response.StatusCode
+		return closure
+	case ctx.Err() != nil:
+		return abnormal("the handshake timed out", ctx.Err())
+	}
+	return abnormal("could not connect", withoutURL(err))
+}
+
+// hookFailed reports a hook's error, unless the end of the connection caused it.
+func (n *Conn) hookFailed(reason string, err error) Closure {
+	if n.ctx.Err() == nil {
+		n.client.report(err)
+	}
+	return abnormal(reason, err)
+}
+
+// closure is valid once n.ctx has ended.
+func (n *Conn) closure() Closure {
+	if closure, ok := errors.AsType[Closure](context.Cause(n.ctx)); ok {
+		return closure
+	}
+	return Closure{Code: normalClosure} // by Close
+}
+
+func (n *Conn) lost() error { return fmt.Errorf("%w (%w)", ErrLost, n.closure()) }
+
+func (n *Conn) open() {
+	c := n.client
+	if c.options.OnOpen != nil {
+		if err := c.options.OnOpen(n.ctx, n); err != nil {
+			n.drop(n.hookFailed("OnOpen failed", err))
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n.ctx.Err() == nil && c.state != Closed {
+		n.readyAt = time.Now()
+		c.setState(Open)
+		notify(n.hasWork)
+	}
+}
+
+// detach fails what depended on a connection that has ended, and returns how long it was open.
+func (n *Conn) detach() time.Duration {
+	c := n.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.conn = nil
+	c.setState(Connecting)
+	err := n.lost()
+	for _, message := range n.awaited {
+		message.fail(err)
+	}
+	clear(n.awaited)
+	n.queue.discard(err)
+	c.restoreFollows()
+	if n.readyAt.IsZero() {
+		return 0
+	}
+	return time.Since(n.readyAt)
+}
+
+// write is the only goroutine that writes messages, so a caller who gives up never cuts one short.
+func (n *Conn) write() {
+	for n.ctx.Err() == nil {
+		message, closing := n.next()
+		switch {
+		case message != nil:
+			if n.writeFrame(message) != nil {
+				return // the reader fails too, and may yet find the server's close code
+			}
+		case closing:
+			_ = n.socket.Close(normalClosure, "")
+			n.drop(Closure{Code: normalClosure})
+		default:
+			select {
+			case <-n.hasWork:
+			case <-n.ctx.Done():
+			}
+		}
+	}
+}
+
+// next takes the message to write. With none left, it tells whether Close waits.
+func (n *Conn) next() (message *outgoing, closing bool) {
+	c := n.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n.ctx.Err() != nil {
+		return nil, false
+	}
+	if message = n.queue.pop(); message == nil && !n.readyAt.IsZero() {
+		message = c.queue.pop()
+	}
+	if message == nil {
+		return nil, c.state == Closed
+	}
+	if message.receive != nil {
+		n.awaited[message.id] = message
+	}
+	c.changed.broadcast()
+	return message, false
+}
+
+// writeFrame cuts a large message into pieces, so that pings can pass between them.
+func (n *Conn) writeFrame(message *outgoing) error {
+	if len(message.frame) <= bytesPerPing {
+		defer n.wrote(len(message.frame), message.kind == plainSend)
+		return n.socket.Write(n.ctx, websocket.MessageText, message.frame)
+	}
+	w, err := n.socket.Writer(n.ctx, websocket.MessageText)
+	if err != nil {
+		return err
+	}
+	for piece := range slices.Chunk(message.frame, bytesPerPing) {
+		if _, err := w.Write(piece); err != nil {
+			return err
+		}
+		n.wrote(len(piece), false)
+	}
+	return w.Close()
+}
+
+// tell queues a frame that means nothing on a later connection. It needs client.mu.
+func (n *Conn) tell(e envelope) {
+	n.queue.push(&outgoing{kind: control, frame: e.encode()})
+	notify(n.hasWork)
+}

@@ -1,0 +1,14 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/coder/websocket"
+)
+
+// A browser's WebSocket has no headers and no pings. This file lets Handler build there.
+func dial(context.Context, Handshake, *http.Client, func()) (*websocket.Conn, *http.Response, error) {
+	return nil, nil, errors.New("the Go client does not run under GOOS=js: use the JavaScript client")
+}
