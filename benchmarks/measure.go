@@ -139,7 +139,7 @@ func measureMembership(t *trial) figures {
 	t.run(fleet, 0)
 	t.ask(askBegin)
 	before := t.settle()
-	t.runPlan(fleet, load.Plan{Mode: load.Echo, Message: []byte(servers.JoinMessage)})
+	t.runPlan(fleet, load.Plan{Mode: load.Echo, Messages: [][]byte{[]byte(servers.JoinMessage)}})
 	after := t.settle()
 	t.ask(askEnd)
 	return figures{bytesPerMember: per(after.Heap-before.Heap, t.conns)}

@@ -153,7 +153,7 @@ func roomRows() []row {
 
 func ownRows() []row {
 	constant := workload(servers.Constant, load.Routed, 16)
-	constant.plan.Message = []byte(`{"path":"/svc0/items/1000","data":{"name":"pen","count":3}}`)
+	constant.plan.Messages = [][]byte{[]byte(`{"path":"/svc0/items/1000","data":{"name":"pen","count":3}}`)}
 	longer := echo(1).with(func(e *entrant) { e.stretch = 2 })
 	return []row{
 		{

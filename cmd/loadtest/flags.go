@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"crypto/tls"
 	"errors"
 	"flag"
@@ -24,6 +25,7 @@ const loadUsage = `loadtest loads a WebSocket server and checks every reply.
   loadtest -url URL [flags]   load a server that is already running
   loadtest serve [flags]      run the pollmux server alone
 
+In -url, -header, -setup and -message, {conn} stands for the connection's number.
 Flags marked "server:" configure the server that loadtest starts.
 
 `
@@ -41,6 +43,7 @@ type options struct {
 	target     load.Target // with no URL for loadtest's own server
 	plan       load.Plan
 	serverArgs []string
+	command    string // without credentials
 	json       bool
 	html       string
 }
@@ -49,15 +52,18 @@ func parseOptions(args []string) (options, error) {
 	o := options{target: load.Target{Header: http.Header{}}}
 	flags := flag.NewFlagSet("loadtest", flag.ContinueOnError)
 	flags.StringVar(&o.target.URL, "url", "", "ws:// or wss:// `URL` of the server to load (default: start one)")
+	flags.Func("also", "the `URL` of another node, which takes its share of the connections; may be repeated", func(url string) error {
+		o.target.Also = append(o.target.Also, url)
+		return nil
+	})
 	flags.IntVar(&o.target.Conns, "conns", 10_000, "connections to open")
 	flags.DurationVar(&o.plan.Duration, "duration", 5*time.Second, "how long to send")
 	flags.IntVar(&o.plan.Size, "size", 128, "`bytes` in a message")
 	flags.IntVar(&o.plan.Depth, "depth", 1, "messages per write")
 	flags.StringVar((*string)(&o.plan.Mode), "mode", "", "echo, routed, broadcast or idle (default routed; with -url, echo)")
-	flags.Func("message", "send this `text` in place of a generated message", func(text string) error {
-		o.plan.Message = append([]byte{}, text...)
-		return nil
-	})
+	flags.Func("message", "send this `text`, or @file, in place of a generated message; several go in turn", o.addMessages)
+	flags.Func("setup", "first send this `text`, or @file, and wait for its reply; may be repeated", o.setupAdder(false))
+	flags.Func("setup-oneway", "like -setup, for a `text` that gets no reply", o.setupAdder(true))
 	flags.Func("header", "add `\"Name: value\"` to each handshake; may be repeated", o.addHeader)
 	flags.Float64Var(&o.plan.Rate, "rate", 0, "send this many messages a second in all, whatever comes back (default: send when answered)")
 	flags.DurationVar(&o.target.Timeout, "timeout", 10*time.Second, "longest wait for a handshake, and for the last replies")
@@ -72,6 +78,10 @@ func parseOptions(args []string) (options, error) {
 	}
 	o.serverArgs = server.given()
 	o.target.TLS = &tls.Config{InsecureSkipVerify: *insecure}
+	o.command = commandLine(flags, args)
+	if err := o.checkMessages(); err != nil {
+		return o, usageError{err}
+	}
 	if o.plan.Mode == "" {
 		o.plan.Mode = o.defaultMode()
 	}
@@ -108,8 +118,43 @@ func (o *options) addHeader(line string) error {
 	return nil
 }
 
+func (o *options) addMessages(value string) error {
+	messages, err := readMessages(value)
+	o.plan.Messages = append(o.plan.Messages, messages...)
+	return err
+}
+
+func (o *options) setupAdder(oneWay bool) func(string) error {
+	return func(value string) error {
+		messages, err := readMessages(value)
+		for _, message := range messages {
+			o.target.Setup = append(o.target.Setup, load.Setup{Message: message, OneWay: oneWay})
+		}
+		return err
+	}
+}
+
+// checkMessages refuses what was meant as JSON and is not, unless -mode says
+// that the messages are mere bytes.
+func (o *options) checkMessages() error {
+	for i, setup := range o.target.Setup {
+		if err := nearlyJSON(setup.Message); err != nil {
+			return fmt.Errorf("set-up message %d %w", i+1, err)
+		}
+	}
+	if o.plan.Mode != "" && o.plan.Mode != load.Routed {
+		return nil
+	}
+	for i, message := range o.plan.Messages {
+		if err := nearlyJSON(message); err != nil {
+			return fmt.Errorf("-message %d %w; to send it as it is, add -mode echo", i+1, err)
+		}
+	}
+	return nil
+}
+
 func (o *options) defaultMode() load.Mode {
-	if load.IsEnvelope(o.plan.Message) || o.plan.Message == nil && o.target.URL == "" {
+	if slices.ContainsFunc(o.plan.Messages, load.IsEnvelope) || o.plan.Messages == nil && o.target.URL == "" {
 		return load.Routed
 	}
 	return load.Echo
@@ -129,6 +174,8 @@ func (o *options) validate() error {
 		return errors.New("-duration must be positive, such as 10s")
 	case o.target.Timeout <= 0:
 		return errors.New("-timeout must be positive, such as 10s")
+	case o.target.URL == "" && o.target.Also != nil:
+		return errors.New("-also needs -url for the first node")
 	case o.target.URL != "" && len(o.serverArgs) > 0:
 		return fmt.Errorf("%s configures the server that loadtest starts, so it cannot go with -url", o.serverArgs[0])
 	}
@@ -141,6 +188,9 @@ func (o *options) validate() error {
 	everyConnWrites := o.plan.Rate == 0 && (o.plan.Mode == load.Echo || o.plan.Mode == load.Routed)
 	if inFlight := float64(o.target.Conns) * float64(o.plan.Depth*o.plan.MessageSize()); everyConnWrites && inFlight > maxInFlight {
 		return fmt.Errorf("-conns × -depth × -size puts %s bytes in flight, over the limit of 2 GiB: lower one, or set -rate", count(inFlight))
+	}
+	if all := bytes.Join(o.plan.Messages, nil); bytes.Contains(all, []byte(load.Placeholder)) && int64(len(all))*int64(o.target.Conns) > maxInFlight {
+		return fmt.Errorf("with %s each connection keeps its own messages, and together they pass the limit of 2 GiB: lower -conns or send less", load.Placeholder)
 	}
 	return nil
 }

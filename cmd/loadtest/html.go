@@ -17,17 +17,19 @@ var pageSource string
 
 // page is what report.html shows.
 type page struct {
-	Title    string
-	Headline []line
-	Problems []string
-	Plots    []plot
-	Lines    []line
+	Title, Date, Command string
+	Headline             []line
+	Problems             []string
+	Plots                []plot
+	Lines                []line
 }
 
 func writeHTML(path string, r *report) error {
 	_, units := r.units()
 	p := page{
 		Title:    r.describeLoad(),
+		Date:     r.Date.Format("2 January 2006, 15:04:05 MST"),
+		Command:  r.Command,
 		Headline: []line{{"connections", count(r.Conns)}, {"errors", count(r.Errors)}},
 		Problems: r.Problems,
 		Lines:    r.lines(),

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +13,8 @@ import (
 
 // report is the outcome of a load test. Scripts read its JSON, so keys only get added.
 type report struct {
+	Date        time.Time `json:"date"`
+	Command     string    `json:"command"`
 	URL         string    `json:"url,omitempty"`
 	Mode        load.Mode `json:"mode"`
 	Conns       int       `json:"conns"`
@@ -25,6 +26,7 @@ type report struct {
 
 	Messages  int64   `json:"messages"`
 	PerSecond float64 `json:"per_second"`
+	Pushes    int64   `json:"pushes"`
 	P50       float64 `json:"p50_ms"`
 	P90       float64 `json:"p90_ms"`
 	P99       float64 `json:"p99_ms"`
@@ -45,20 +47,19 @@ type report struct {
 	result     load.Result
 }
 
-// secrets matches a URL's credentials and query, which reports leave out.
-var secrets = regexp.MustCompile(`\?.*|[^/?]*@`)
-
 func newReport(o options, conns int, result load.Result) *report {
 	return &report{
-		URL:   secrets.ReplaceAllString(o.target.URL, ""),
-		Mode:  o.plan.Mode,
-		Conns: conns,
-		Size:  o.plan.MessageSize(),
-		Depth: o.plan.Depth,
-		Rate:  o.plan.Rate,
+		URL:     withoutCredentials(o.target.URL),
+		Command: o.command,
+		Mode:    o.plan.Mode,
+		Conns:   conns,
+		Size:    o.plan.MessageSize(),
+		Depth:   o.plan.Depth,
+		Rate:    o.plan.Rate,
 
 		Seconds:   quotient(result.Elapsed.Seconds(), 1),
 		Messages:  result.Messages,
+		Pushes:    result.Pushes,
 		PerSecond: quotient(result.PerSecond(), 1),
 		P50:       milliseconds(result.Latency(50)),
 		P90:       milliseconds(result.Latency(90)),
@@ -103,6 +104,9 @@ func (r *report) lines() []line {
 	}
 	if r.Mode != load.Idle {
 		add(units, "%s, or %s a second", count(r.Messages), count(r.PerSecond))
+	}
+	if r.Pushes > 0 {
+		add("pushes", "%s, or %s a second", count(r.Pushes), count(quotient(float64(r.Pushes), r.Seconds)))
 	}
 	if r.Messages > 0 {
 		add("latency", "p50 %s   p90 %s   p99 %s   p99.9 %s   max %s ms", figure(r.P50), figure(r.P90), figure(r.P99), figure(r.P999), figure(r.Max))

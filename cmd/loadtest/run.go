@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/pollmux/pollmux/internal/tools/load"
 	"github.com/pollmux/pollmux/internal/tools/load/child"
@@ -66,13 +67,14 @@ func measure(ctx context.Context, o options) (*report, error) {
 	}
 	defer fleet.Close()
 	server.weigh()
-	cpuBefore := child.ReadUsage().CPU
+	began, cpuBefore := time.Now(), child.ReadUsage().CPU
 	result, err := fleet.Run(ctx, plan)
 	if err != nil {
 		return nil, err
 	}
 
 	r := newReport(o, max(fleet.Len()-publishers, 0), result)
+	r.Date = began.Truncate(time.Second)
 	r.Interrupted = ctx.Err() != nil
 	r.LoadCPUPercent = quotient(100*(child.ReadUsage().CPU-cpuBefore).Seconds(), result.Elapsed.Seconds())
 	if r.serverReport, err = server.report(fleet.Len(), result); err != nil {

@@ -51,7 +51,8 @@ func (b *broadcast) write(_ int, due time.Duration) {
 
 func (b *broadcast) receive(c *conn, message []byte) {
 	l := b.loop
-	s, stamped, err := b.script.check(message)
+	s, role, err := b.script.check(c, message)
+	stamped := role == stampedReply
 	switch {
 	case c == b.publisher || stamped && s.seq == 0: // a late probe
 		return
@@ -101,7 +102,7 @@ type rollCall struct {
 }
 
 func (r rollCall) receive(c *conn, message []byte) {
-	if _, stamped, _ := r.script.check(message); stamped {
+	if _, role, _ := r.script.check(c, message); role == stampedReply {
 		delete(r.absent, c)
 	}
 }

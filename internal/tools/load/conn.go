@@ -14,7 +14,7 @@ const maxIncoming = 4 * maxSize
 // conn is the client's side of one WebSocket connection. Its loop owns it.
 type conn struct {
 	loop *loop
-	id   uint32
+	id   uint32 // from 0; it stays the same over a reconnection
 	wire wire
 	tls  *tls.Conn // over wire; nil for ws
 
@@ -66,14 +66,25 @@ func (w *wire) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// send never blocks. A failure shows up later, as the end of the connection.
+func (w *wire) Close() error {
+	if w.socket == nil {
+		return w.Conn.Close()
+	}
+	w.socket.close()
+	return nil
+}
+
+// number is what the Placeholder stands for.
+func (c *conn) number() int { return int(c.id) + 1 }
+
+// send never blocks once a loop has adopted c. A failure shows up later, as the end of the connection.
 func (c *conn) send(frames []byte) {
 	switch {
 	case c.closed:
 	case c.tls != nil:
 		_, _ = c.tls.Write(frames)
 	default:
-		c.wire.socket.write(frames)
+		_, _ = c.wire.Write(frames)
 	}
 }
 
@@ -108,7 +119,7 @@ func (c *conn) onEnd(cause error) {
 		return
 	}
 	c.closed = true
-	c.wire.socket.close()
+	c.wire.Close()
 	c.loop.open--
 	if c.loop.closing {
 		return

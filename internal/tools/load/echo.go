@@ -6,48 +6,59 @@ import (
 	"math/rand/v2"
 )
 
-// echoScript sends a payload whose first bytes are replaced by a stamp, and
-// expects the same back.
-type echoScript struct {
+// echoScript sends, in turn, payloads whose first bytes are replaced by a stamp,
+// and expects the same back.
+type echoScript []echoed
+
+type echoed struct {
 	template template
 	body     []byte // what follows the stamp
 }
 
-func newEchoScript(payload []byte, opcode byte) echoScript {
-	return echoScript{template: newTemplate(opcode, payload), body: payload[stampLen:]}
+func newEchoed(payload []byte, opcode byte) echoed {
+	return echoed{template: newTemplate(opcode, payload), body: payload[stampLen:]}
 }
 
 func (e echoScript) appendFrame(dst []byte, s stamp) []byte {
-	return e.template.appendStamped(dst, 0, s)
+	return inTurn(e, s).template.appendStamped(dst, 0, s)
 }
 
-func (e echoScript) check(message []byte) (stamp, bool, error) {
-	s, stamped := parseStamp(message[:min(len(message), stampLen)])
-	if !stamped || !bytes.Equal(message[stampLen:], e.body) {
-		return s, stamped, notEchoed(message)
+func (e echoScript) check(_ *conn, message []byte) (stamp, role, error) {
+	switch s, stamped := parseStamp(message[:min(len(message), stampLen)]); {
+	case !stamped:
+		return s, unstampedReply, notEchoed(message)
+	case !bytes.Equal(message[stampLen:], inTurn(e, s).body):
+		return s, stampedReply, notEchoed(message)
+	default:
+		return s, stampedReply, nil
 	}
-	return s, true, nil
 }
 
-// verbatimScript sends a payload that cannot carry a stamp, and expects it back.
-type verbatimScript struct {
+// verbatimScript sends, in turn, payloads that cannot carry a stamp, and expects them back.
+type verbatimScript []verbatim
+
+type verbatim struct {
 	frame, payload []byte
 }
 
-func newVerbatimScript(payload []byte, opcode byte, compress bool) verbatimScript {
+func newVerbatim(payload []byte, opcode byte, compress bool) verbatim {
 	if compress {
-		return verbatimScript{frame: newTemplate(compressedBit|opcode, deflate(payload)).frame, payload: payload}
+		return verbatim{frame: newTemplate(compressedBit|opcode, deflate(payload)).frame, payload: payload}
 	}
-	return verbatimScript{frame: newTemplate(opcode, payload).frame, payload: payload}
+	return verbatim{frame: newTemplate(opcode, payload).frame, payload: payload}
 }
 
-func (v verbatimScript) appendFrame(dst []byte, _ stamp) []byte { return append(dst, v.frame...) }
+func (v verbatimScript) appendFrame(dst []byte, s stamp) []byte {
+	return append(dst, inTurn(v, s).frame...)
+}
 
-func (v verbatimScript) check(message []byte) (stamp, bool, error) {
-	if !bytes.Equal(message, v.payload) {
-		return stamp{}, false, notEchoed(message)
+func (v verbatimScript) check(c *conn, message []byte) (stamp, role, error) {
+	for _, waiting := range c.pending[c.answered:] {
+		if s := (stamp{origin: c.id, seq: waiting.seq}); bytes.Equal(message, inTurn(v, s).payload) {
+			return s, stampedReply, nil
+		}
 	}
-	return stamp{}, false, nil
+	return stamp{}, unstampedReply, notEchoed(message)
 }
 
 func notEchoed(message []byte) error {

@@ -23,12 +23,16 @@ const (
 	defaultTimeout = 10 * time.Second
 )
 
-// Target says where to connect, and how.
+// Target says where to connect, and how. URLs, header values and set-up messages
+// may hold the Placeholder.
 type Target struct {
-	URL    string
+	URL string
+	// Also has the URLs of further nodes. Connections go to each in turn.
+	Also   []string
 	Conns  int
 	Header http.Header // added to each handshake
 	TLS    *tls.Config // for wss; nil verifies against the system's roots
+	Setup  []Setup
 
 	// Deflate requires permessage-deflate without context takeover.
 	Deflate bool
@@ -46,7 +50,7 @@ type Target struct {
 type Fleet struct {
 	loops   []*loop
 	size    int
-	deflate bool
+	dialers *dialers
 }
 
 // Dial opens the target's connections and fails if any is refused. If ctx ends
@@ -59,14 +63,14 @@ func dial(ctx context.Context, target Target, newPoller func() (poller, error)) 
 	if target.Timeout == 0 {
 		target.Timeout = defaultTimeout
 	}
-	d, err := newDialer(target)
+	d, err := newDialers(target)
 	if err != nil {
 		return nil, err
 	}
 	if err := checkDescriptors(target.Conns); err != nil {
 		return nil, err
 	}
-	fleet := &Fleet{deflate: target.Deflate}
+	fleet := &Fleet{dialers: d}
 	for range max(1, min(target.Loops, target.Conns)) {
 		p, err := newPoller()
 		if err != nil {
@@ -78,7 +82,7 @@ func dial(ctx context.Context, target Target, newPoller func() (poller, error)) 
 	conns, err := openAll(ctx, d)
 	for _, c := range conns {
 		if err == nil {
-			err = fleet.loops[fleet.size%len(fleet.loops)].adopt(c, fleet.size)
+			err = fleet.loops[fleet.size%len(fleet.loops)].adopt(c)
 			fleet.size++
 		}
 		if err != nil {
@@ -93,7 +97,7 @@ func dial(ctx context.Context, target Target, newPoller func() (poller, error)) 
 }
 
 // openAll returns the connections that it opened, also beside an error.
-func openAll(parent context.Context, d *dialer) ([]*conn, error) {
+func openAll(parent context.Context, d *dialers) ([]*conn, error) {
 	ctx, cancel := context.WithCancel(parent)
 	defer cancel()
 	var (
@@ -107,12 +111,12 @@ func openAll(parent context.Context, d *dialer) ([]*conn, error) {
 		if index >= d.Conns || ctx.Err() != nil {
 			return false
 		}
-		c, err := d.open(ctx, index)
+		c, err := d.open(ctx, index, 0)
 		mu.Lock()
 		defer mu.Unlock()
 		if err != nil {
 			if ctx.Err() == nil {
-				failure = fmt.Errorf("connection %d of %d: %w", len(conns)+1, d.Conns, err)
+				failure = fmt.Errorf("connection %d of %d: %w", index+1, d.Conns, err)
 				cancel()
 			}
 			return false
@@ -125,14 +129,14 @@ func openAll(parent context.Context, d *dialer) ([]*conn, error) {
 	}
 	// The first goes alone, so that a wrong address or header costs one attempt.
 	if openNext() {
-		var dialers sync.WaitGroup
+		var dialing sync.WaitGroup
 		for range parallelDials {
-			dialers.Go(func() {
+			dialing.Go(func() {
 				for openNext() {
 				}
 			})
 		}
-		dialers.Wait()
+		dialing.Wait()
 	}
 	return conns, failure
 }
@@ -153,7 +157,7 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 	if f.size == 0 || ctx.Err() != nil {
 		return Result{}, nil
 	}
-	script, err := plan.script(f.deflate)
+	script, err := plan.script(f.dialers.Conns, f.dialers.Deflate)
 	if err != nil {
 		return Result{}, err
 	}

@@ -28,7 +28,53 @@ const (
 
 var readers = sync.Pool{New: func() any { return bufio.NewReader(nil) }}
 
-// dialer opens connections to a target, from any number of goroutines.
+// dialers opens a target's connections, from any number of goroutines.
+type dialers struct {
+	Target
+	urls   []string
+	shared []*dialer // by URL; nil if each connection has a handshake of its own
+}
+
+func newDialers(target Target) (*dialers, error) {
+	d := &dialers{Target: target, urls: append([]string{target.URL}, target.Also...)}
+	for _, url := range d.urls {
+		first, err := newDialer(target.numbered(url, 1))
+		if err != nil {
+			return nil, err
+		}
+		d.shared = append(d.shared, first)
+	}
+	if strings.Contains(fmt.Sprint(d.urls, target.Header), Placeholder) {
+		d.shared = nil
+	}
+	return d, nil
+}
+
+// numbered returns the target as one connection sees it.
+func (t Target) numbered(url string, number int) Target {
+	t.URL, t.Header = Numbered(url, number), t.Header.Clone()
+	for _, values := range t.Header {
+		for i, value := range values {
+			values[i] = Numbered(value, number)
+		}
+	}
+	return t
+}
+
+// open opens the connection with that id. Each further attempt goes to the next node.
+func (d *dialers) open(ctx context.Context, id, attempt int) (*conn, error) {
+	node := (id + attempt) % len(d.urls)
+	if d.shared != nil {
+		return d.shared[node].open(ctx, id)
+	}
+	own, err := newDialer(d.numbered(d.urls[node], id+1))
+	if err != nil {
+		return nil, err
+	}
+	return own.open(ctx, id)
+}
+
+// dialer opens connections to one URL.
 type dialer struct {
 	Target
 	address string
@@ -76,15 +122,15 @@ func newDialer(target Target) (*dialer, error) {
 	return d, nil
 }
 
-func (d *dialer) open(ctx context.Context, index int) (*conn, error) {
+func (d *dialer) open(ctx context.Context, id int) (*conn, error) {
 	deadline := time.Now().Add(d.Timeout)
 	netDialer := net.Dialer{Deadline: deadline, KeepAlive: -1}
-	spreadSources(&netDialer, d.address, index)
+	spreadSources(&netDialer, d.address, id)
 	raw, err := netDialer.DialContext(ctx, "tcp", d.address)
 	if err != nil {
 		return nil, d.explain(err)
 	}
-	c := &conn{wire: wire{Conn: raw}, fresh: true, deflate: d.Deflate}
+	c := &conn{id: uint32(id), wire: wire{Conn: raw}, fresh: true, deflate: d.Deflate}
 	stream := raw
 	if d.secure != nil {
 		c.tls = tls.Client(&c.wire, d.secure)
@@ -93,6 +139,9 @@ func (d *dialer) open(ctx context.Context, index int) (*conn, error) {
 	keep := context.AfterFunc(ctx, func() { raw.Close() })
 	if err = raw.SetDeadline(deadline); err == nil {
 		c.partial, err = d.upgrade(stream)
+	}
+	if err == nil {
+		err = d.setUp(c, stream)
 	}
 	if !keep() {
 		return nil, ctx.Err()

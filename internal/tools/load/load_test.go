@@ -76,7 +76,7 @@ func TestCountsWhatTheServerAnswered(t *testing.T) {
 		"empty":       {Size: 0},
 		"unstamped":   {Size: 5, Depth: 3},
 		"stamped":     {Size: 128, Depth: 16},
-		"own message": {Message: []byte("héllo")},
+		"own message": {Messages: [][]byte{[]byte("héllo"), []byte("I am {conn}")}, Depth: 3},
 		"fragmented":  {Size: 2000},
 	}
 	for pollerName, newPoller := range map[string]func() (poller, error){"native": newPoller, "portable": newPortablePoller} {
@@ -188,22 +188,22 @@ func TestRepliesMayOvertake(t *testing.T) {
 }
 
 func TestRoutedReplies(t *testing.T) {
-	own := []byte(`{"ID": 1, "path": "/svc3/items/9", "data": {"name": "<pen>"}}`)
+	own := [][]byte{[]byte(`{"ID": 1, "path": "/svc3/items/9", "data": {"name": "<pen>"}}`)}
 	for _, test := range []struct {
 		layout  string // of the id, then the item
-		message []byte
+		message [][]byte
 		correct bool
 	}{
 		{`{"data":%[2]s,"id":%[1]q}`, nil, true},
 		{`{"id":%q,"data":%s}`, nil, true},
 		{` { "id": %q, "more": 1, "data": %s }`, nil, true},
 		{`{"id":%q,"data":{"was":%s}}`, nil, false},
-		{`{"was":%q,"data":%s}`, nil, false},
 		{`{"id":%q,"data":%s`, nil, false},
 		{`{"data":%[2]s,"id":%[1]q}`, own, true},
-		{`{"was":%q,"data":[%s]}`, own, true},
+		{`{"id":%q,"data":[%s]}`, own, true},
 		{`{"id":%q,"data":{"error":"no","was":%s}}`, own, false},
-		{`{"id":"x","was":%q,"data":%s}`, own, false},
+		{`{"id":%q,"code":"busy","data":%s}`, own, false},
+		{`{"was":%q,"data":{"error":"bad envelope","was":%s}}`, own, false},
 		{`{"id":%q,"data":%s,}`, own, false},
 	} {
 		url := serve(t, handler(nil, func(c *websocket.Conn, _ int, message []byte) {
@@ -218,7 +218,7 @@ func TestRoutedReplies(t *testing.T) {
 			item, _ := json.Marshal(in.Data)
 			send(c, fmt.Appendf(nil, test.layout, in.ID, item))
 		}))
-		r := run(t, open(t, Target{URL: url, Conns: 2}), Plan{Mode: Routed, Size: 128, Depth: 20, Message: test.message})
+		r := run(t, open(t, Target{URL: url, Conns: 2}), Plan{Mode: Routed, Size: 128, Depth: 20, Messages: test.message})
 		if test.correct && (r.Messages != 40 || r.Err() != nil) || !test.correct && r.Wrong != 40 {
 			t.Errorf("%s to %q: %d correct, error %v", test.layout, test.message, r.Messages, r.Err())
 		}

@@ -69,13 +69,13 @@ func newLoop(p poller, timeout time.Duration) *loop {
 	return &loop{poller: p, timeout: timeout, traffic: silence{}, tally: newTally()}
 }
 
-func (l *loop) adopt(c *conn, id int) error {
+func (l *loop) adopt(c *conn) error {
 	socket, err := l.poller.adopt(c.wire.Conn, c)
 	if err != nil {
 		return err
 	}
 	c.wire.socket = socket
-	c.loop, c.id = l, uint32(id)
+	c.loop = l
 	l.conns = append(l.conns, c)
 	l.open++
 	return nil

@@ -40,8 +40,9 @@ type Plan struct {
 	Duration time.Duration
 	// Size is the bytes in a generated message. A routed one has about 80 at least.
 	Size int
-	// Message, if not nil, replaces the generated message.
-	Message []byte
+	// Messages, if there are any, replace the generated message. Each connection
+	// sends them in turn, with its number for the Placeholder.
+	Messages [][]byte
 	// Depth is the number of messages in a write; 0 means 1.
 	Depth int
 	// Routes is the number of services to call in turn; 0 means DefaultRoutes.
@@ -71,50 +72,28 @@ func (p Plan) Validate() error {
 		return fmt.Errorf("the rate must be 0 or a positive number, not %v", p.Rate)
 	case p.Mode == Idle && p.Rate > 0:
 		return errors.New("idle mode sends nothing, so it takes no rate")
-	case p.Mode == Broadcast && p.Message == nil && size < stampLen:
+	case p.Mode == Broadcast && p.Messages == nil && size < stampLen:
 		return fmt.Errorf("the size of a broadcast must be at least %d bytes, for its number and time", stampLen)
-	case p.Mode == Routed && p.Message != nil:
-		_, err := newEnvelopeScript(p.Message)
+	case p.Mode == Routed && p.Messages != nil:
+		_, err := p.scriptOf(1, false)
 		return err
 	}
 	return nil
 }
 
-// MessageSize returns the size of the message, be it given or generated.
+// MessageSize returns the size of the generated message, or of the largest given one.
 func (p Plan) MessageSize() int {
-	if p.Message != nil {
-		return len(p.Message)
+	if p.Messages == nil {
+		return p.Size
 	}
-	return p.Size
+	size := 0
+	for _, message := range p.Messages {
+		size = max(size, len(message))
+	}
+	return size
 }
 
 func (p Plan) depth() int { return max(p.Depth, 1) }
-
-// script is what to say and what to expect back. Loops share one, so it does
-// not change once built.
-type script interface {
-	// appendFrame appends the frame of the message with this stamp.
-	appendFrame(dst []byte, s stamp) []byte
-	// check judges a message from the server and returns its stamp. Without one,
-	// it is taken for the answer to the oldest request.
-	check(message []byte) (s stamp, stamped bool, err error)
-}
-
-func (p Plan) script(deflate bool) (script, error) {
-	switch {
-	case p.Mode == Routed && p.Message != nil:
-		return newEnvelopeScript(p.Message)
-	case p.Mode == Routed:
-		return newItemScript(p.Size, p.Routes), nil
-	case p.Mode == Broadcast && p.Message != nil:
-		return newEchoScript(append(make([]byte, stampLen), p.Message...), opcodeFor(p.Message)), nil
-	case p.Message != nil:
-		return newVerbatimScript(p.Message, opcodeFor(p.Message), deflate), nil
-	case p.Mode != Broadcast && (deflate || p.Size < stampLen):
-		return newVerbatimScript(filler(p.Size), opBinary, deflate), nil
-	}
-	return newEchoScript(filler(p.Size), opBinary), nil
-}
 
 func (p Plan) traffic(l *loop, s script) traffic {
 	switch p.Mode {

@@ -48,10 +48,14 @@ func (r *requests) send(c *conn, at time.Duration) {
 
 func (r *requests) receive(c *conn, message []byte) {
 	l := r.loop
-	s, stamped, err := r.script.check(message)
+	s, role, err := r.script.check(c, message)
+	if role == push {
+		l.tally.pushed(message)
+		return
+	}
 	waiting := c.pending[c.answered:]
 	index := 0
-	if stamped {
+	if role == stampedReply {
 		if s.origin != c.id {
 			l.tally.wrongReply(fmt.Errorf("a reply reached the wrong connection: %s", excerpt(message)))
 			return

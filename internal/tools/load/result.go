@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -23,11 +24,13 @@ type Result struct {
 	Wrong      int64         // came damaged, twice, unasked or to the wrong connection
 	Dropped    int64         // connections that ended
 	Unsent     int64         // due under the plan's rate, but not sent in time
+	Pushes     int64         // messages that answer no request, where replies have ids
 	Pings      int64         // from the server, all answered
 	Compressed int64         // messages that came compressed
 	Samples    []Sample
 
 	firstWrong, firstDrop error
+	firstPush             string
 	latency               *hdrhistogram.Histogram // microseconds
 }
 
@@ -52,7 +55,11 @@ func (r Result) Problems() []string {
 		problems = append(problems, fmt.Sprintf("wrong replies: %d; the first: %v", r.Wrong, r.firstWrong))
 	}
 	if r.Lost > 0 {
-		problems = append(problems, fmt.Sprintf("lost messages: %d were expected and never came", r.Lost))
+		lost := fmt.Sprintf("lost messages: %d were expected and never came", r.Lost)
+		if r.Pushes > 0 {
+			lost += fmt.Sprintf("; a reply must carry its request's id, and %d messages without one counted as pushes, the first: %s", r.Pushes, r.firstPush)
+		}
+		problems = append(problems, lost)
 	}
 	return problems
 }
@@ -87,6 +94,8 @@ type tally struct {
 	lost, wrong, dropped      int64
 	unsent, pings, compressed int64
 	firstWrong, firstDrop     error
+	pushes                    int64
+	firstPush                 string
 	latency                   *hdrhistogram.Histogram
 }
 
@@ -96,6 +105,12 @@ func newTally() tally { return tally{latency: newHistogram()} }
 
 func (t *tally) delivered(latency time.Duration) {
 	_ = t.latency.RecordValue(min(max(latency, 0), maxLatency).Microseconds()) // in range
+}
+
+func (t *tally) pushed(message []byte) {
+	if t.pushes++; t.pushes == 1 {
+		t.firstPush = excerpt(message)
+	}
 }
 
 func (t *tally) wrongReply(err error) {
@@ -122,12 +137,10 @@ func (r *Result) collect(l *loop, window *hdrhistogram.Histogram) {
 	r.Unsent += t.unsent
 	r.Pings += t.pings
 	r.Compressed += t.compressed
-	if r.firstWrong == nil {
-		r.firstWrong = t.firstWrong
-	}
-	if r.firstDrop == nil {
-		r.firstDrop = t.firstDrop
-	}
+	r.Pushes += t.pushes
+	r.firstWrong = cmp.Or(r.firstWrong, t.firstWrong)
+	r.firstDrop = cmp.Or(r.firstDrop, t.firstDrop)
+	r.firstPush = cmp.Or(r.firstPush, t.firstPush)
 	window.Merge(t.latency)
 	t.latency.Reset()
 	l.tally = tally{latency: t.latency}

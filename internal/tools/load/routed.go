@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -20,14 +19,6 @@ type Item struct {
 
 // ItemsPath returns the path of a service's items, up to the parameter.
 func ItemsPath(service int) string { return "/svc" + strconv.Itoa(service) + "/items/" }
-
-// Every request opens with its id, which is the stamp.
-const (
-	idPrefix  = `{"id":"`
-	blankID   = idPrefix + "0000000000000000" + `"`
-	idSuffix  = `,"id":"`
-	dataFirst = `{"data":`
-)
 
 // itemScript calls each service in turn.
 type itemScript []itemCall
@@ -63,94 +54,17 @@ func (calls itemScript) appendFrame(dst []byte, s stamp) []byte {
 	return calls.call(s).template.appendStamped(dst, len(idPrefix), s)
 }
 
-func (calls itemScript) check(message []byte) (stamp, bool, error) {
+func (calls itemScript) check(_ *conn, message []byte) (stamp, role, error) {
 	if s, data, ok := splitCompact(message); ok && bytes.Equal(data, calls.call(s).wantJSON) {
-		return s, true, nil
+		return s, stampedReply, nil
 	}
-	var reply struct {
-		ID   string
-		Data Item
+	s, role, err := readEnvelope(message)
+	if role == push || err != nil {
+		return s, role, err
 	}
-	err := json.Unmarshal(message, &reply)
-	s, stamped := parseStamp([]byte(reply.ID))
-	if err != nil || !stamped || reply.Data != calls.call(s).want {
-		return s, stamped, fmt.Errorf("expected the request's id, and its item with the path's parameter, got %s", excerpt(message))
+	var reply struct{ Data Item }
+	if json.Unmarshal(message, &reply) != nil || reply.Data != calls.call(s).want {
+		err = fmt.Errorf("expected the request's item with the path's parameter, got %s", excerpt(message))
 	}
-	return s, true, nil
-}
-
-// splitCompact takes apart, without parsing JSON, a reply that has only a stamp
-// for an id and data, in either order and with no spaces.
-func splitCompact(message []byte) (s stamp, data []byte, ok bool) {
-	if rest, found := bytes.CutPrefix(message, []byte(dataFirst)); found {
-		rest, closed := bytes.CutSuffix(rest, []byte(`"}`))
-		split := max(len(rest)-stampLen, 0)
-		s, stamped := parseStamp(rest[split:])
-		data, named := bytes.CutSuffix(rest[:split], []byte(idSuffix))
-		return s, data, closed && stamped && named
-	}
-	rest, found := bytes.CutPrefix(message, []byte(idPrefix))
-	rest, closed := bytes.CutSuffix(rest, []byte(`}`))
-	split := min(len(rest), stampLen)
-	s, stamped := parseStamp(rest[:split])
-	data, named := bytes.CutPrefix(rest[split:], []byte(`","data":`))
-	return s, data, found && closed && stamped && named
-}
-
-// envelopeScript sends the user's envelope under a new id each time, and takes
-// any JSON object for a reply unless its data holds an error.
-type envelopeScript struct {
-	template template
-}
-
-// IsEnvelope reports whether message is a JSON object with a path.
-func IsEnvelope(message []byte) bool {
-	var envelope struct{ Path string }
-	return json.Unmarshal(message, &envelope) == nil && envelope.Path != ""
-}
-
-func newEnvelopeScript(message []byte) (script, error) {
-	var fields map[string]json.RawMessage
-	if !IsEnvelope(message) || json.Unmarshal(message, &fields) != nil {
-		return nil, errors.New(`a routed message must be a JSON object with a path, such as {"path":"/svc0/items/7","data":{"name":"pen"}}`)
-	}
-	for key := range fields {
-		if strings.EqualFold(key, "id") {
-			delete(fields, key)
-		}
-	}
-	var rest bytes.Buffer
-	encoder := json.NewEncoder(&rest)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(fields); err != nil {
-		return nil, err
-	}
-	payload := append([]byte(blankID+","), bytes.TrimSpace(rest.Bytes())[1:]...)
-	return envelopeScript{template: newTemplate(opText, payload)}, nil
-}
-
-func (e envelopeScript) appendFrame(dst []byte, s stamp) []byte {
-	return e.template.appendStamped(dst, len(idPrefix), s)
-}
-
-func (envelopeScript) check(message []byte) (stamp, bool, error) {
-	if s, data, ok := splitCompact(message); ok && !bytes.Contains(data, []byte(`"error"`)) && json.Valid(data) {
-		return s, true, nil
-	}
-	var reply struct {
-		ID   string
-		Data json.RawMessage
-	}
-	if err := json.Unmarshal(message, &reply); err != nil {
-		return stamp{}, false, fmt.Errorf("expected a JSON envelope, got %s", excerpt(message))
-	}
-	s, stamped := parseStamp([]byte(reply.ID))
-	if !stamped && reply.ID != "" {
-		return s, false, fmt.Errorf("expected the request's id, got %s", excerpt(message))
-	}
-	var data struct{ Error string }
-	if json.Unmarshal(reply.Data, &data) == nil && data.Error != "" {
-		return s, stamped, fmt.Errorf("the server answered with an error: %s", excerpt(message))
-	}
-	return s, stamped, nil
+	return s, role, err
 }
