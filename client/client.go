@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"net/url"
 	"sync"
 	"sync/atomic"
@@ -146,16 +145,14 @@ func (c *Client) setState(state State) {
 
 func (c *Client) stayConnected() {
 	defer c.hooks.close(nil)
-	for ceiling := c.options.MinDelay; ; {
+	for failures := 0; ; failures++ {
 		closure, lasted := c.connectOnce()
 		if lasted >= stableAfter {
-			ceiling = c.options.MinDelay
+			failures = 0
 		}
 		var retryIn time.Duration
 		if c.State() != Closed && c.options.ShouldReconnect(closure) {
-			ceiling = min(ceiling, c.options.MaxDelay)
-			retryIn = ceiling - rand.N(ceiling/2+1)
-			ceiling += min(ceiling, c.options.MaxDelay-ceiling)
+			retryIn = c.options.backoff(failures)
 		}
 		if !c.announce(closure, retryIn) {
 			return

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
 
 // FollowOptions are the start and the hooks of one [Follow]. All may be left out.
@@ -46,6 +47,7 @@ type Room struct {
 	state    followState
 	request  *outgoing // the latest
 	started  bool
+	failures int // since the last start
 	name     string
 	received string // the position that a new connection goes on from
 	position string // the one that the hooks have got to
@@ -53,7 +55,8 @@ type Room struct {
 
 // Follow sends data, which must encode as a JSON object, to a route that calls Follow, and
 // again on every new connection with the room's position as "since". It does not wait for
-// the reply. An error reply ends this follow alone.
+// the reply. An error reply ends this follow alone, unless its code is "busy" or "timeout":
+// that goes to the client's OnError, and the follow asks again.
 func Follow[Data any](c *Client, path string, data any, options FollowOptions[Data]) (*Room, error) {
 	r := &Room{
 		client: c, path: path, received: options.Since, position: options.Since,
@@ -84,8 +87,7 @@ func Follow[Data any](c *Client, path string, data any, options FollowOptions[Da
 	}
 	r.order = c.lastID.Add(1)
 	c.follows = append(c.follows, r)
-	c.queue.push(r.newRequest())
-	c.wakeWriter()
+	r.ask()
 	return r, nil
 }
 
@@ -161,6 +163,11 @@ func (r *Room) fail(err error) {
 	r.client.hooks.put(func() { r.run(func() { r.onError(fmt.Errorf("%s: %w", r.path, err)) }) }, 0)
 }
 
+func (r *Room) ask() {
+	r.client.queue.push(r.newRequest())
+	r.client.wakeWriter()
+}
+
 func (r *Room) newRequest() *outgoing {
 	if r.received != "" {
 		r.data["since"], _ = json.Marshal(r.received)
@@ -170,14 +177,29 @@ func (r *Room) newRequest() *outgoing {
 	r.state = waiting
 	r.request = &outgoing{
 		kind: control, id: id, frame: envelope{ID: id, Path: r.path, Data: data}.encode(),
-		receive: r.start,
-		fail: func(err error) {
-			if !errors.Is(err, ErrLost) && !errors.Is(err, ErrClosed) {
-				r.fail(err)
-			}
-		},
+		receive: r.start, fail: r.requestFailed,
 	}
 	return r.request
+}
+
+func (r *Room) requestFailed(err error) {
+	if r.ended() || errors.Is(err, ErrLost) || errors.Is(err, ErrClosed) {
+		return
+	}
+	if reply, ok := errors.AsType[*ReplyError](err); !ok || reply.Code != "busy" && reply.Code != "timeout" {
+		r.fail(err)
+		return
+	}
+	c, request := r.client, r.request
+	c.report(fmt.Errorf("%s: %w", r.path, err))
+	time.AfterFunc(c.options.backoff(r.failures), func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if r.request == request && !r.ended() { // otherwise a new connection has asked already
+			r.ask()
+		}
+	})
+	r.failures++
 }
 
 func (r *Room) start(reply envelope) {
@@ -188,7 +210,8 @@ func (r *Room) start(reply envelope) {
 		return
 	}
 	restored := r.started
-	r.state, r.started, r.received = live, true, cmp.Or(reply.Pos, r.received)
+	r.state, r.started, r.failures = live, true, 0
+	r.received = cmp.Or(reply.Pos, r.received)
 	if reply.Room == "" && !restored && r.onMessage != nil {
 		r.client.report(fmt.Errorf("%s replied without calling Follow, so this follow's OnMessage gets nothing", r.path))
 	}
@@ -214,8 +237,7 @@ func (r *Room) claim(name string) {
 	if rival == nil || rival.ended() || !r.ended() && r.order > rival.order {
 		c.owners[name], loser = r, rival
 	} else if rival.state == live {
-		c.queue.push(rival.newRequest())
-		c.wakeWriter()
+		rival.ask()
 	}
 	if loser != nil {
 		loser.fail(fmt.Errorf("a later follow of the room %s replaced this one", name))

@@ -143,7 +143,8 @@ export class Client implements Sender {
   on<Data = unknown>(path: string, listener: (data: Data, origin: Origin) => unknown): () => void;
   /**
    * Sends data, an object, to a route that calls Follow, and again on every new connection with
-   * the room's position as `since`. An error reply ends this follow alone.
+   * the room's position as `since`. An error reply ends this follow alone, unless its code is "busy"
+   * or "timeout": that goes to the client's onError, and the follow asks again.
    */
   follow<Data = unknown>(path: string, data?: object | null, options?: FollowOptions<Data>): Room;
   /** Closes with code 1000, for good. Unanswered requests reject. */

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net/http"
 	"net/url"
 	"slices"
@@ -107,6 +108,15 @@ func (o Options) withDefaults() (Options, error) {
 		}
 	}
 	return o, nil
+}
+
+// backoff returns how long to wait after a failure, given the number of those before it.
+func (o *Options) backoff(failures int) time.Duration {
+	ceiling := o.MaxDelay
+	if o.MinDelay <= ceiling>>failures {
+		ceiling = o.MinDelay << failures
+	}
+	return ceiling - rand.N(ceiling/2+1)
 }
 
 func parseAddress(address string) (*url.URL, error) {

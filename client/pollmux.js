@@ -49,6 +49,7 @@ const LONGEST_TIMER = 2 ** 31 - 1; // setTimeout fires at once beyond this
 const STABLE_AFTER = 5000; // a connection that lasts this many milliseconds resets the backoff
 const REMEMBERED_REQUESTS = 1024;
 const SENDS_PER_PING = 64;
+const NOT_NOW = ["busy", "timeout"]; // the codes that refuse nothing
 
 /** @implements {api.ReplyError} */
 export class ReplyError extends Error {
@@ -86,6 +87,7 @@ export class Client {
   #rooms = new Rooms({
     nextID: () => ++this.#lastID,
     post: (message) => this.#link && this.state === "open" && this.#write(this.#link, message),
+    delay: (failures) => backoff(this.#settings, failures),
     guard: (hook) => this.#guard(hook),
     report: (error) => this.#report(error),
   });
@@ -448,9 +450,7 @@ export class Client {
   /** @param {Link | undefined} link the one that ended */
   #nextDelay(link) {
     if (link?.readyAt !== undefined && performance.now() - link.readyAt >= STABLE_AFTER) this.#failures = 0;
-    const { minDelay, maxDelay } = this.#settings;
-    const ceiling = Math.min(minDelay * 2 ** this.#failures++, maxDelay, LONGEST_TIMER);
-    return Math.ceil((ceiling * (1 + Math.random())) / 2);
+    return backoff(this.#settings, this.#failures++);
   }
 
   /** @param {string} cause */
@@ -634,6 +634,7 @@ class Watchdog {
  * @typedef {object} Host
  * @property {() => number} nextID
  * @property {(message: Outgoing) => void} post sends if the client is open, and otherwise does nothing
+ * @property {(failures: number) => number} delay
  * @property {(hook: () => unknown) => void} guard
  * @property {(error: unknown) => void} report
  */
@@ -647,6 +648,10 @@ class Follow {
   /** @type {"waiting" | "live" | "stopped"} Waiting is for the reply to its latest request. */
   state = "waiting";
   starts = 0;
+  /** Since the last start. */
+  failures = 0;
+  /** @type {ReturnType<typeof setTimeout> | undefined} Asks again. */
+  retry;
 
   /** @param {string} path @param {unknown} data @param {api.FollowOptions<any>} hooks @param {number} order */
   constructor(path, data, hooks, order) {
@@ -710,7 +715,10 @@ class Rooms {
 
   disconnect() {
     this.#present.clear();
-    for (const follow of this.#follows) follow.state = "waiting";
+    for (const follow of this.#follows) {
+      follow.state = "waiting";
+      clearTimeout(follow.retry);
+    }
     for (const [room, { state }] of this.#owners) if (state === "stopped") this.#owners.delete(room);
   }
 
@@ -734,8 +742,15 @@ class Rooms {
       order,
       text: JSON.stringify({ id, path, data: position ? { ...follow.data, since: position } : follow.data }),
       receive: (reply) => this.#start(follow, reply),
-      reject: (error) => error instanceof ConnectionError || this.#fail(follow, error),
+      reject: (error) => error instanceof ReplyError && this.#refused(follow, error),
     };
+  }
+
+  /** @param {Follow} follow @param {ReplyError} error */
+  #refused(follow, error) {
+    if (follow.state === "stopped" || !NOT_NOW.includes(String(error.code))) return this.#fail(follow, error);
+    follow.retry = after(this.#host.delay(follow.failures++), () => this.#host.post(this.#request(follow)));
+    this.#host.report(error);
   }
 
   /** @param {Follow} follow @param {Envelope} reply */
@@ -743,6 +758,7 @@ class Rooms {
     if (room) this.#claim(follow, room);
     if (follow.state === "stopped") return;
     follow.state = "live";
+    follow.failures = 0;
     follow.position = pos || follow.position;
     const { hooks } = follow;
     const restored = follow.starts++ > 0;
@@ -775,6 +791,7 @@ class Rooms {
   /** @param {Follow} follow */
   #stop(follow) {
     follow.state = "stopped";
+    clearTimeout(follow.retry);
     return this.#follows.delete(follow);
   }
 
@@ -868,6 +885,12 @@ function replyError({ event, code, data }) {
 /** True of our own timeouts, and of those of AbortSignal.timeout. @param {unknown} error */
 function isTimeout(error) {
   return error instanceof Error && error.name === "TimeoutError";
+}
+
+/** @param {{minDelay: number, maxDelay: number}} settings @param {number} failures before this one */
+function backoff({ minDelay, maxDelay }, failures) {
+  const ceiling = Math.min(minDelay * 2 ** failures, maxDelay, LONGEST_TIMER);
+  return Math.ceil((ceiling * (1 + Math.random())) / 2);
 }
 
 /** @param {string} reason @returns {api.Closure} */
