@@ -17,8 +17,8 @@ func Text(p Position) string {
 	return string(strconv.AppendUint(append(text, '-'), p.Tag, 36))
 }
 
-// parsePosition undoes Text. Anything else gives the zero Position.
-func parsePosition(text string) Position {
+// ParsePosition undoes Text. Anything else gives the zero Position.
+func ParsePosition(text string) Position {
 	const longest = 27
 	if len(text) > longest {
 		return Position{}

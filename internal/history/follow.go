@@ -35,21 +35,14 @@ type shortfall struct {
 // have it. Without an error it leaves the feed locked, for the caller to seat the
 // follower and Unlock: the next delivery is then the entry after the replay.
 func (f *Feed) Follow(request Request, deadline time.Time) (Replay, error) {
-	since := parsePosition(request.Since)
-	caughtUp, backfills := false, 0
+	since := ParsePosition(request.Since)
+	var tried attempts
 	for {
 		f.lock()
 		entries, found, lacks := f.locate(request, since)
 		var next *round
-		switch {
-		case lacks.behind && caughtUp:
-			f.reader.noteUnknown(since)
-		case lacks.behind && !f.reader.isUnknown(since):
-			next, caughtUp = f.reader.requestCatchUp(), true
-		case lacks.depth > 0 && backfills == 0:
-			next, backfills = f.reader.requestDepth(lacks.depth), 1
-		case lacks.depth > 0 && backfills == 1:
-			next, backfills = f.reader.requestDepth(f.keeper.config.Size), 2
+		if lacks != (shortfall{}) {
+			next = f.reader.nextAttempt(since, lacks, &tried)
 		}
 		if next == nil {
 			return f.replay(request, entries, found), nil
@@ -59,6 +52,34 @@ func (f *Feed) Follow(request Request, deadline time.Time) (Replay, error) {
 			return Replay{}, err
 		}
 	}
+}
+
+// attempts is what a follower has waited for so far.
+type attempts struct {
+	catchUp, direct bool
+	deepenings      int
+}
+
+// nextAttempt asks for the cheapest read that may still make up a shortfall, and
+// returns nil if there is none. The feed is locked.
+func (r *reader) nextAttempt(since Position, lacks shortfall, tried *attempts) *round {
+	switch {
+	case r.isUnknown(since):
+	case lacks.behind && tried.catchUp:
+		r.noteUnknown(since)
+	case lacks.behind:
+		tried.catchUp = true
+		return r.requestCatchUp()
+	case since.Seq > 0 && !tried.direct && r.directReads < maxDirectReads:
+		tried.direct = true
+		return r.requestSince(since)
+	case tried.deepenings < 2:
+		if tried.deepenings++; tried.deepenings == 2 {
+			lacks.depth = r.keeper.config.Size
+		}
+		return r.requestDepth(lacks.depth)
+	}
+	return nil
 }
 
 // Unlock ends a Follow.

@@ -14,6 +14,9 @@ const (
 
 	// maxUnknown is how many positions a feed remembers not to look for again.
 	maxUnknown = 32
+	// maxDirectReads is how often a feed reads just what one follower lacks. After
+	// that a crowd is returning, and each read doubles the tail.
+	maxDirectReads = 2
 )
 
 // reader keeps a feed in step with the broker's log. The feed's lock guards the
@@ -28,8 +31,9 @@ type reader struct {
 	parked   []*Entry
 	overflow bool // an entry could not be parked
 
-	own     map[uint64]*outgoing // by tag
-	unknown []Position           // ahead of the head, and not in the log
+	own         map[uint64]*outgoing // by tag
+	unknown     []Position           // looked for, and not in the log
+	directReads int
 
 	current, next *round
 	running       bool // a goroutine does the rounds

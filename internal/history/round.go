@@ -1,6 +1,7 @@
 package history
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -19,8 +20,9 @@ const (
 // round is the reading that was asked for while the round before it ran. A feed
 // has one at a time, however many callers wait for it.
 type round struct {
-	catchUp bool // read from the head on
-	depth   int  // make the tail this long
+	catchUp bool     // read from the head on
+	since   Position // make the tail reach back to here
+	depth   int      // make the tail this long
 
 	done chan struct{}
 	err  error // set before done is closed
@@ -41,6 +43,14 @@ func (r *reader) request() *round {
 func (r *reader) requestCatchUp() *round {
 	next := r.request()
 	next.catchUp = true
+	return next
+}
+
+func (r *reader) requestSince(since Position) *round {
+	next := r.request()
+	if next.since.Seq == 0 || since.Seq < next.since.Seq {
+		next.since = since
+	}
 	return next
 }
 
@@ -85,6 +95,9 @@ func (r *reader) run() {
 	for this := r.beginRound(); this != nil; this = r.beginRound() {
 		if this.catchUp {
 			this.err = r.catchUp()
+		}
+		if this.err == nil && this.since.Seq > 0 {
+			this.err = r.reachBack(this.since)
 		}
 		if this.err == nil && this.depth > 0 {
 			this.err = r.deepen(this.depth)
@@ -181,6 +194,28 @@ func (r *reader) apply(from Position, entries []*Entry, page Page) bool {
 	return true
 }
 
+// reachBack extends the tail to a position, if the log has it.
+func (r *reader) reachBack(since Position) error {
+	r.mu.Lock()
+	settled := r.hasPassed(since) || r.isUnknown(since)
+	r.mu.Unlock()
+	if settled {
+		return nil
+	}
+	entries, page, err := r.read(since, r.keeper.config.Size)
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.directReads++; page.Found {
+		r.keeper.backfill(r.Feed, entries, false)
+	} else {
+		r.noteUnknown(since)
+	}
+	return nil
+}
+
 // deepen makes the tail depth entries long, if the log has that many.
 func (r *reader) deepen(depth int) error {
 	length, partial := r.depth()
@@ -213,7 +248,7 @@ func (r *reader) read(from Position, limit int) ([]*Entry, Page, error) {
 			k.config.Report(fmt.Errorf("pollmux: the history of room %q has an entry in an unknown format", r.room))
 			return nil, Page{Head: page.Head}, nil
 		}
-		entries[i] = &Entry{At: at, Previous: previous, Packet: packet}
+		entries[i] = &Entry{At: at, Previous: previous, Packet: bytes.Clone(packet)}
 	}
 	return entries, page, nil
 }

@@ -14,6 +14,7 @@ import (
 // room for one feed's entry is made in the tails of others.
 type tail struct {
 	entries []*Entry // without a gap up to the head
+	trimmed int      // at most this many places before entries are still allocated
 	// whole is set when a read has shown that the log has nothing older.
 	whole   bool
 	dropped bool // the feed has ended
@@ -91,8 +92,8 @@ func (k *Keeper) trim(f *Feed, count int) {
 		heap.Remove(&k.memory.oldest, t.place)
 		return
 	}
-	if table.WorthShrinking(len(t.entries), cap(t.entries)) {
-		t.entries = slices.Clone(t.entries)
+	if t.trimmed += count; table.WorthShrinking(len(t.entries), t.trimmed+cap(t.entries)) {
+		t.entries, t.trimmed = slices.Clone(t.entries), 0
 	}
 	heap.Fix(&k.memory.oldest, t.place)
 }

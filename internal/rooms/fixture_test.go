@@ -36,8 +36,13 @@ type node struct {
 const writeQueue = 64 << 10
 
 func newNode(t testing.TB, b broker.Broker, codecs ...*codec.Codec) *node {
+	return newKeepingNode(t, b, rooms.History{}, codecs...)
+}
+
+func newKeepingNode(t testing.TB, b broker.Broker, history rooms.History, codecs ...*codec.Codec) *node {
 	n := new(node)
 	n.Hub = rooms.NewHub(rooms.Config{
+		History:       history,
 		Broker:        b,
 		Codecs:        func() []*codec.Codec { return codecs },
 		MaxWriteQueue: writeQueue,
@@ -175,6 +180,8 @@ type wire struct {
 	deliver func(room string, packet []byte)
 	// before runs at the start of Subscribe and Unsubscribe, and may fail them.
 	before func(ctx context.Context) error
+	// mute makes Publish do nothing.
+	mute bool
 
 	mu         sync.Mutex
 	busy       map[string]bool
@@ -213,6 +220,9 @@ func (w *wire) set(ctx context.Context, room string, on bool) error {
 }
 
 func (w *wire) Publish(_ context.Context, room string, packet []byte) error {
+	if w.mute {
+		return nil
+	}
 	w.packets = append(w.packets, slices.Clone(packet))
 	w.deliver(room, packet)
 	return nil

@@ -3,6 +3,7 @@ package rooms
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/internal/buffer"
@@ -34,6 +35,10 @@ func (f format) compressed() bool { return f%2 == 1 }
 type frame = history.Frame
 
 const maxFrameHeader = 10
+
+// allocate returns an empty slice whose capacity is all the memory that it takes,
+// which is how a history counts it.
+func allocate(size int) []byte { return slices.Grow([]byte(nil), size) }
 
 // frameMessage frames msg in a format. If place has a position, its keys are added to the envelope.
 func (h *Hub) frameMessage(msg *message, f format, place codec.Header) (frame, error) {
@@ -77,7 +82,7 @@ func (h *Hub) frameEvent(c *codec.Codec, f format, header codec.Header, data any
 func (h *Hub) frame(payload []byte, text bool, f format) frame {
 	var dst []byte
 	if !f.compressed() {
-		dst = make([]byte, 0, maxFrameHeader+len(payload))
+		dst = allocate(maxFrameHeader + len(payload))
 	}
 	return frame{Bytes: h.config.Frame(dst, text, payload, f.compressed()), PayloadBytes: uint32(len(payload))}
 }

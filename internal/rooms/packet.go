@@ -56,7 +56,7 @@ func (m *message) packet(origin nodeID) ([]byte, error) {
 
 // newPacket returns a header, with space for sections of a size.
 func newPacket(origin nodeID, size int) []byte {
-	packet := append(make([]byte, 0, packetHeader+size), packetMagic...)
+	packet := append(allocate(packetHeader+size), packetMagic...)
 	return append(append(packet, packetVersion), origin[:]...)
 }
 
