@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"flag"
@@ -33,8 +34,12 @@ Flags marked "server:" configure the server that loadtest starts.
 // maxInFlight keeps a slip in the flags from exhausting the memory.
 const maxInFlight = 2 << 30
 
+// followRate is follow mode's default. A publisher that waited for its followers
+// would publish nothing while any was away.
+const followRate = 10
+
 var (
-	modes      = []load.Mode{load.Echo, load.Routed, load.Broadcast, load.Idle}
+	modes      = []load.Mode{load.Echo, load.Routed, load.Broadcast, load.Follow, load.Idle}
 	headerName = regexp.MustCompile("^[\\w!#$%&'*+.^`|~-]+$")
 )
 
@@ -60,14 +65,17 @@ func parseOptions(args []string) (options, error) {
 	flags.DurationVar(&o.plan.Duration, "duration", 5*time.Second, "how long to send")
 	flags.IntVar(&o.plan.Size, "size", 128, "`bytes` in a message")
 	flags.IntVar(&o.plan.Depth, "depth", 1, "messages per write")
-	flags.StringVar((*string)(&o.plan.Mode), "mode", "", "echo, routed, broadcast or idle (default routed; with -url, echo)")
+	flags.StringVar((*string)(&o.plan.Mode), "mode", "", "echo, routed, broadcast, follow or idle (default routed; with -url, echo)")
 	flags.Func("message", "send this `text`, or @file, in place of a generated message; several go in turn", o.addMessages)
 	flags.Func("setup", "first send this `text`, or @file, and wait for its reply; may be repeated", o.setupAdder(false))
 	flags.Func("setup-oneway", "like -setup, for a `text` that gets no reply", o.setupAdder(true))
 	flags.Func("header", "add `\"Name: value\"` to each handshake; may be repeated", o.addHeader)
-	flags.Float64Var(&o.plan.Rate, "rate", 0, "send this many messages a second in all, whatever comes back (default: send when answered)")
+	flags.Float64Var(&o.plan.Rate, "rate", 0, "send this many messages a second in all, whatever comes back (default: send when answered; to follow, 10)")
 	flags.DurationVar(&o.target.Timeout, "timeout", 10*time.Second, "longest wait for a handshake, and for the last replies")
-	flags.IntVar(&o.target.Loops, "loops", max(runtime.GOMAXPROCS(0)/2, 1), "cores that generate load; a broadcast uses one")
+	flags.IntVar(&o.target.Loops, "loops", max(runtime.GOMAXPROCS(0)/2, 1), "cores that generate load; broadcast and follow use one")
+	var routes load.RoomRoutes
+	flags.StringVar(&routes.FollowPath, "follow-path", load.FollowPath, "in follow mode, the `route` that follows the room from data.since")
+	flags.StringVar(&routes.PublishPath, "publish-path", load.PublishPath, "in follow mode, the `route` that publishes its data and replies")
 	insecure := flags.Bool("insecure", false, "accept any certificate from a wss:// server")
 	flags.BoolVar(&o.json, "json", false, "print the report as one JSON object")
 	flags.StringVar(&o.html, "html", "", "also write the report, with plots, to this `file`")
@@ -84,6 +92,9 @@ func parseOptions(args []string) (options, error) {
 	}
 	if o.plan.Mode == "" {
 		o.plan.Mode = o.defaultMode()
+	}
+	if o.plan.Mode == load.Follow {
+		o.plan.Dialect, o.plan.Rate = routes, cmp.Or(o.plan.Rate, followRate)
 	}
 	if err := errors.Join(o.validate(), server.validate()); err != nil {
 		return o, usageError{err}
@@ -163,7 +174,7 @@ func (o *options) defaultMode() load.Mode {
 func (o *options) validate() error {
 	switch {
 	case !slices.Contains(modes, o.plan.Mode):
-		return fmt.Errorf("-mode must be echo, routed, broadcast or idle, not %q", o.plan.Mode)
+		return fmt.Errorf("-mode must be echo, routed, broadcast, follow or idle, not %q", o.plan.Mode)
 	case o.target.Conns < 1:
 		return errors.New("-conns must be at least 1")
 	case o.plan.Depth < 1:

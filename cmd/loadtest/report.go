@@ -33,12 +33,15 @@ type report struct {
 	P999      float64 `json:"p999_ms"`
 	Max       float64 `json:"max_ms"`
 
-	Errors   int64    `json:"errors"`
-	Lost     int64    `json:"lost"`
-	Wrong    int64    `json:"wrong"`
-	Dropped  int64    `json:"dropped_conns"`
-	Unsent   int64    `json:"unsent"`
-	Problems []string `json:"problems,omitempty"`
+	Errors     int64    `json:"errors"`
+	Lost       int64    `json:"lost"`
+	Wrong      int64    `json:"wrong"`
+	Dropped    int64    `json:"dropped_conns"`
+	Repeated   int64    `json:"repeated"`
+	Missed     int64    `json:"missed"`
+	Reconnects int64    `json:"reconnects"`
+	Unsent     int64    `json:"unsent"`
+	Problems   []string `json:"problems,omitempty"`
 
 	LoadCPUPercent float64 `json:"load_cpu_percent"`
 	*serverReport
@@ -67,12 +70,15 @@ func newReport(o options, conns int, result load.Result) *report {
 		P999:      milliseconds(result.Latency(99.9)),
 		Max:       milliseconds(result.Latency(100)),
 
-		Errors:   result.Errors(),
-		Lost:     result.Lost,
-		Wrong:    result.Wrong,
-		Dropped:  result.Dropped,
-		Unsent:   result.Unsent,
-		Problems: result.Problems(),
+		Errors:     result.Errors(),
+		Lost:       result.Lost,
+		Wrong:      result.Wrong,
+		Dropped:    result.Dropped,
+		Repeated:   result.Repeated,
+		Missed:     result.Missed,
+		Reconnects: result.Reconnects,
+		Unsent:     result.Unsent,
+		Problems:   result.Problems(),
 
 		serverArgs: o.serverArgs,
 		result:     result,
@@ -111,9 +117,16 @@ func (r *report) lines() []line {
 	if r.Messages > 0 {
 		add("latency", "p50 %s   p90 %s   p99 %s   p99.9 %s   max %s ms", figure(r.P50), figure(r.P90), figure(r.P99), figure(r.P999), figure(r.Max))
 	}
-	if r.Errors == 0 {
+	if r.Mode == load.Follow {
+		add("reconnects", "%s", count(r.Reconnects))
+	}
+	switch {
+	case r.Errors == 0:
 		add("errors", "none")
-	} else {
+	case r.Mode == load.Follow:
+		add("errors", `%s: %s lost, %s repeated, %s wrong, %s told "missed", %s never came back`,
+			count(r.Errors), count(r.Lost), count(r.Repeated), count(r.Wrong), count(r.Missed), count(r.Dropped))
+	default:
 		add("errors", "%s: %s lost, %s wrong, %s connections dropped", count(r.Errors), count(r.Lost), count(r.Wrong), count(r.Dropped))
 	}
 	if float64(r.Unsent) > r.Rate*r.Seconds/100 {
@@ -134,7 +147,7 @@ func (r *report) lines() []line {
 }
 
 func (r *report) units() (one, many string) {
-	if r.Mode == load.Broadcast {
+	if r.Mode == load.Broadcast || r.Mode == load.Follow {
 		return "delivery", "deliveries"
 	}
 	return "message", "messages"

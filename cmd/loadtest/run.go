@@ -38,8 +38,11 @@ func loadTest(ctx context.Context, args []string) error {
 func measure(ctx context.Context, o options) (*report, error) {
 	target, plan := o.target, o.plan
 	publishers := 0
-	if plan.Mode == load.Broadcast {
+	switch plan.Mode {
+	case load.Broadcast:
 		publishers, target.Loops = 1, 1
+	case load.Follow:
+		target.Loops = 1
 	}
 	target.Conns += publishers
 

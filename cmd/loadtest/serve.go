@@ -1,11 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"time"
@@ -47,18 +47,17 @@ func serve(ctx context.Context, args []string) error {
 	if err := config.validate(); err != nil {
 		return usageError{err}
 	}
-	ln, err := net.Listen("tcp", *addr)
-	if err != nil {
-		return fmt.Errorf("%w: choose another address with -addr", err)
-	}
-
 	routers := newRouters(config)
 	routes := mux.NewRouter()
 	routes.Handle("/", routers[load.Echo])
 	for mode, ws := range routers {
 		routes.Handle("/"+string(mode), ws)
 	}
-	server := &http.Server{Handler: routes, ReadHeaderTimeout: time.Minute}
+	server := &http.Server{Addr: cmp.Or(*addr, ":0"), Handler: routes, ReadHeaderTimeout: time.Minute}
+	ln, err := router.Listen(server)
+	if err != nil {
+		return fmt.Errorf("%w: choose another address with -addr", err)
+	}
 	stopped := make(chan error, 2)
 	go func() { stopped <- server.Serve(ln) }()
 
@@ -87,12 +86,17 @@ func serve(ctx context.Context, args []string) error {
 func newRouters(config *serverFlags) map[load.Mode]*router.Router {
 	routers := map[load.Mode]*router.Router{}
 	for _, mode := range modes {
-		routers[mode] = router.New(config.routerOptions()...)
+		options := config.routerOptions()
+		if mode == load.Follow {
+			options = append(options, app.History())
+		}
+		routers[mode] = router.New(options...)
 	}
 	app.Echo(routers[load.Echo], config.sleep)
 	app.Echo(routers[load.Idle], 0)
 	app.Routed(routers[load.Routed], load.DefaultRoutes, app.Sleep(config.sleep))
 	app.Broadcast(routers[load.Broadcast])
+	app.Follow(routers[load.Follow])
 	return routers
 }
 

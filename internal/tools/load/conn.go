@@ -127,6 +127,10 @@ func (c *conn) onEnd(cause error) {
 	if errors.Is(cause, io.EOF) {
 		cause = errors.New("the server hung up without a close frame")
 	}
+	if c.loop.following != nil {
+		c.loop.following.ended(c, cause)
+		return
+	}
 	c.loop.tally.droppedConn(cause)
 	c.loop.traffic.abandon(c)
 }

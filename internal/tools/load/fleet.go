@@ -8,11 +8,13 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -96,7 +98,7 @@ func dial(ctx context.Context, target Target, newPoller func() (poller, error)) 
 	return fleet, nil
 }
 
-// openAll returns the connections that it opened, also beside an error.
+// openAll returns the connections that it opened, by id, also beside an error.
 func openAll(parent context.Context, d *dialers) ([]*conn, error) {
 	ctx, cancel := context.WithCancel(parent)
 	defer cancel()
@@ -138,6 +140,7 @@ func openAll(parent context.Context, d *dialers) ([]*conn, error) {
 		}
 		dialing.Wait()
 	}
+	slices.SortFunc(conns, func(a, b *conn) int { return cmp.Compare(a.id, b.id) })
 	return conns, failure
 }
 
@@ -151,11 +154,14 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 	if err := plan.Validate(); err != nil {
 		return Result{}, err
 	}
-	if plan.Mode == Broadcast && len(f.loops) > 1 {
-		return Result{}, errors.New("a broadcast runs on one loop")
+	if (plan.Mode == Broadcast || plan.follows()) && len(f.loops) > 1 {
+		return Result{}, errors.New("a room runs on one loop")
 	}
 	if f.size == 0 || ctx.Err() != nil {
 		return Result{}, nil
+	}
+	if plan.follows() {
+		return f.follow(ctx, plan)
 	}
 	script, err := plan.script(f.dialers.Conns, f.dialers.Deflate)
 	if err != nil {

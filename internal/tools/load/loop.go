@@ -50,12 +50,13 @@ type loop struct {
 	conns   []*conn
 	open    int
 
-	traffic traffic
-	start   time.Time
-	now     time.Duration // since start, as of the latest read
-	heard   time.Duration // when a message last paid off a debt
-	refill  bool          // whether an answered write is followed by another
-	closing bool
+	traffic   traffic
+	following *following // nil unless connections that end are opened again
+	start     time.Time
+	now       time.Duration // since start, as of the latest read
+	heard     time.Duration // when a message last paid off a debt
+	refill    bool          // whether an answered write is followed by another
+	closing   bool
 
 	out      []byte // scratch for frames on their way out
 	plain    []byte // scratch for decrypted bytes
@@ -70,16 +71,33 @@ func newLoop(p poller, timeout time.Duration) *loop {
 }
 
 func (l *loop) adopt(c *conn) error {
-	socket, err := l.poller.adopt(c.wire.Conn, c)
-	if err != nil {
-		return err
+	err := l.watch(c)
+	if err == nil {
+		l.conns = append(l.conns, c)
 	}
-	c.wire.socket = socket
-	c.loop = l
-	l.conns = append(l.conns, c)
-	l.open++
-	return nil
+	return err
 }
+
+// replace adopts c for the ended connection with its id, on a fleet's only loop.
+func (l *loop) replace(c *conn) error {
+	err := l.watch(c)
+	if err == nil {
+		l.conns[c.id], c.fresh = c, false
+	}
+	return err
+}
+
+func (l *loop) watch(c *conn) error {
+	socket, err := l.poller.adopt(c.wire.Conn, c)
+	if err == nil {
+		c.wire.socket, c.loop = socket, l
+		l.open++
+	}
+	return err
+}
+
+// alive reports whether any connection is open, or may open again.
+func (l *loop) alive() bool { return l.open > 0 || l.following != nil }
 
 func (l *loop) tick() time.Duration {
 	l.now = time.Since(l.start)
@@ -92,6 +110,9 @@ func (l *loop) turn(wait time.Duration) {
 	l.poller.wait(min(wait, longestWait))
 	l.mu.Lock()
 	l.poller.dispatch()
+	if l.following != nil {
+		l.following.admit()
+	}
 }
 
 // enter locks the loop and starts on what came in with the handshakes.
@@ -131,7 +152,7 @@ func (l *loop) run(ctx context.Context, start time.Time, t traffic, s schedule) 
 func (l *loop) sendWhenAnswered(ctx context.Context, duration time.Duration) {
 	l.refill = true
 	l.traffic.begin()
-	for l.tick() < duration && l.open > 0 && ctx.Err() == nil {
+	for l.tick() < duration && l.alive() && ctx.Err() == nil {
 		l.turn(duration - l.now)
 	}
 	l.refill = false
@@ -139,7 +160,7 @@ func (l *loop) sendWhenAnswered(ctx context.Context, duration time.Duration) {
 
 func (l *loop) sendOnSchedule(ctx context.Context, s schedule) {
 	next := 0
-	for l.open > 0 && ctx.Err() == nil {
+	for l.alive() && ctx.Err() == nil {
 		now := l.tick()
 		for range writesPerTurn {
 			if due := s.due(next); due <= now && due < s.duration && l.traffic.owed() < s.maxOwed {
@@ -164,7 +185,10 @@ func (l *loop) sendOnSchedule(ctx context.Context, s schedule) {
 }
 
 func (l *loop) close() {
-	l.closing = true
+	if l.following != nil {
+		l.following.redialer.close()
+	}
+	l.closing, l.following = true, nil
 	l.enter(time.Now(), silence{})
 	defer l.mu.Unlock()
 	for _, c := range l.conns {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -19,6 +20,14 @@ const (
 	// Broadcast publishes from the first connection and expects every other one
 	// to get each message once and in order.
 	Broadcast Mode = "broadcast"
+	// Follow has every connection follow a room with history, to which the first
+	// publishes. Each must get each message once and in order, also when it has
+	// to connect again.
+	Follow Mode = "follow"
+	// Leave, after Follow, ends all connections but the first, which publishes once.
+	Leave Mode = "leave"
+	// Return, after Leave, has them connect again and catch up.
+	Return Mode = "return"
 	// Idle only answers pings, and expects the connections to stay open.
 	Idle Mode = "idle"
 	// OneWay writes once on each connection and expects nothing.
@@ -54,6 +63,8 @@ type Plan struct {
 	// Spin keeps to the rate by polling, as sleeping makes writes some 50 µs late.
 	// It is for a generator that shares no core with the server.
 	Spin bool
+	// Dialect is for a fleet's first Follow; nil means RoomRoutes.
+	Dialect Dialect
 	// Progress, if set, turns sampling on and gets each sample as it is taken.
 	Progress func(Sample)
 }
@@ -62,7 +73,7 @@ type Plan struct {
 func (p Plan) Validate() error {
 	size := p.MessageSize()
 	switch {
-	case p.Mode != Echo && p.Mode != Routed && p.Mode != Broadcast && p.Mode != Idle && p.Mode != OneWay:
+	case !slices.Contains([]Mode{Echo, Routed, Broadcast, Idle, OneWay}, p.Mode) && !p.follows():
 		return fmt.Errorf("unknown mode %q", p.Mode)
 	case size < 0 || size > maxSize:
 		return fmt.Errorf("the size of a message must be from 0 to %d bytes, not %d", maxSize, size)
@@ -74,6 +85,8 @@ func (p Plan) Validate() error {
 		return errors.New("idle mode sends nothing, so it takes no rate")
 	case p.Mode == Broadcast && p.Messages == nil && size < stampLen:
 		return fmt.Errorf("the size of a broadcast must be at least %d bytes, for its number and time", stampLen)
+	case p.follows() && p.Messages != nil:
+		return errors.New("follow mode publishes numbered messages of its own, so it takes no message")
 	case p.Mode == Routed && p.Messages != nil:
 		_, err := p.scriptOf(1, false)
 		return err
@@ -92,6 +105,8 @@ func (p Plan) MessageSize() int {
 	}
 	return size
 }
+
+func (p Plan) follows() bool { return p.Mode == Follow || p.Mode == Leave || p.Mode == Return }
 
 func (p Plan) depth() int { return max(p.Depth, 1) }
 

@@ -23,6 +23,9 @@ type Result struct {
 	Lost       int64         // expected, and never came
 	Wrong      int64         // came damaged, twice, unasked or to the wrong connection
 	Dropped    int64         // connections that ended
+	Repeated   int64         // came to a follower again, or in another order than to the others
+	Missed     int64         // times that the server told a follower of a loss
+	Reconnects int64         // of followers
 	Unsent     int64         // due under the plan's rate, but not sent in time
 	Pushes     int64         // messages that answer no request, where replies have ids
 	Pings      int64         // from the server, all answered
@@ -43,7 +46,7 @@ type Sample struct {
 }
 
 // Errors returns the number of things that went wrong.
-func (r Result) Errors() int64 { return r.Lost + r.Wrong + r.Dropped }
+func (r Result) Errors() int64 { return r.Lost + r.Wrong + r.Dropped + r.Repeated + r.Missed }
 
 // Problems describes each kind of error that happened.
 func (r Result) Problems() []string {
@@ -53,6 +56,12 @@ func (r Result) Problems() []string {
 	}
 	if r.Wrong > 0 {
 		problems = append(problems, fmt.Sprintf("wrong replies: %d; the first: %v", r.Wrong, r.firstWrong))
+	}
+	if r.Repeated > 0 {
+		problems = append(problems, fmt.Sprintf("repeated messages: %d came to a follower twice or out of order", r.Repeated))
+	}
+	if r.Missed > 0 {
+		problems = append(problems, fmt.Sprintf(`followers were told "missed" %d times: the room's history was lost, or too short for their absence`, r.Missed))
 	}
 	if r.Lost > 0 {
 		lost := fmt.Sprintf("lost messages: %d were expected and never came", r.Lost)
@@ -90,13 +99,14 @@ func (r Result) Latency(percentile float64) time.Duration {
 
 // tally is what a loop has seen since the recorder last came by.
 type tally struct {
-	elapsed                   time.Duration
-	lost, wrong, dropped      int64
-	unsent, pings, compressed int64
-	firstWrong, firstDrop     error
-	pushes                    int64
-	firstPush                 string
-	latency                   *hdrhistogram.Histogram
+	elapsed                      time.Duration
+	lost, wrong, dropped         int64
+	repeated, missed, reconnects int64
+	unsent, pings, compressed    int64
+	firstWrong, firstDrop        error
+	pushes                       int64
+	firstPush                    string
+	latency                      *hdrhistogram.Histogram
 }
 
 func newHistogram() *hdrhistogram.Histogram { return hdrhistogram.New(1, maxLatency.Microseconds(), 3) }
@@ -134,6 +144,9 @@ func (r *Result) collect(l *loop, window *hdrhistogram.Histogram) {
 	r.Lost += t.lost
 	r.Wrong += t.wrong
 	r.Dropped += t.dropped
+	r.Repeated += t.repeated
+	r.Missed += t.missed
+	r.Reconnects += t.reconnects
 	r.Unsent += t.unsent
 	r.Pings += t.pings
 	r.Compressed += t.compressed

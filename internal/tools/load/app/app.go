@@ -4,6 +4,7 @@ package app
 
 import (
 	"context"
+	stdjson "encoding/json"
 	"time"
 
 	"github.com/pollmux/pollmux/codecs/json"
@@ -11,7 +12,7 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-// Room is the room that Broadcast puts every connection in.
+// Room is the room that Broadcast puts every connection in, and that Follow follows.
 const Room = "all"
 
 // Echo makes ws send each message back, after sleeping for the given time.
@@ -63,4 +64,29 @@ func Routed(ws *router.Router, routes int, work func(context.Context) error, mid
 func Broadcast(ws *router.Router) {
 	ws.UseOpen(func(c *router.Context) { c.Error = c.Join(Room) })
 	ws.Use(func(c *router.Context) { c.Error = ws.Publish(Room, c.Data()) })
+}
+
+// History is the option that a router needs for Follow.
+func History() router.Option {
+	return router.WithHistory(func(room string) bool { return room == Room }, 1000, 5*time.Minute)
+}
+
+// Follow gives ws the routes of load.RoomRoutes.
+func Follow(ws *router.Router) {
+	ws.Use(json.Middleware())
+	ws.Bind(load.FollowPath, func(c *router.Context) {
+		var in struct{ Since string }
+		if c.Error = c.Unmarshal(&in); c.Error == nil {
+			c.Error = c.Follow(Room, in.Since)
+		}
+	})
+	ws.Bind(load.PublishPath, func(c *router.Context) {
+		var data stdjson.RawMessage
+		if c.Error = c.Unmarshal(&data); c.Error != nil {
+			return
+		}
+		if c.Error = ws.Publish(Room, data); c.Error == nil {
+			c.Error = c.Reply(true)
+		}
+	})
 }

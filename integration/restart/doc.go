@@ -1,0 +1,2 @@
+// Package restart tests a rolling restart of three nodes under the loadtest command.
+package restart
