@@ -11,7 +11,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/redis/go-redis/v9/logging"
 
@@ -23,7 +22,6 @@ import (
 var (
 	followers = flag.Int("followers", 60, "connections that follow the room")
 	rate      = flag.Int("rate", 100, "publishes a second")
-	drain     = flag.Duration("drain", 200*time.Millisecond, "time over which a node closes its connections")
 )
 
 type node struct {
