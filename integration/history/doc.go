@@ -1,0 +1,3 @@
+// Package history tests history, presence and members as clients see them: in one
+// process, on Redis and on NATS.
+package history
