@@ -35,14 +35,18 @@ func (k *Keeper) newFeed(room string) *Feed {
 func (f *Feed) Room() string { return f.room }
 
 // lock takes the feed's lock for a caller that may be a handler. The lock is held
-// for microseconds as a rule, so a few tries spare most callers the cost of Await.
+// for microseconds as a rule, so trying for that long spares most the cost of Await.
 func (f *Feed) lock() {
-	for range 1000 {
+	for range 20_000 {
 		if f.mu.TryLock() {
 			return
 		}
 	}
-	wsconn.Await(f.mu.Lock)
+	wsconn.Await(func() {
+		f.mu.Lock()
+		defer f.mu.Unlock() // Await itself runs without it
+	})
+	f.mu.Lock()
 }
 
 func (f *Feed) unlockAndSettle() {

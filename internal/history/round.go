@@ -11,6 +11,10 @@ import (
 	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
+// pageSize bounds one read from a position on, so that a long gap takes many
+// reads and not one that times out.
+const pageSize = 256
+
 // The pause after a failed round doubles from the first of these to the second.
 const (
 	firstRetry = 100 * time.Millisecond
@@ -126,7 +130,7 @@ func (r *reader) endRound(this *round) {
 	switch {
 	case this.err != nil:
 		r.checkIn(min(firstRetry<<min(r.failures, 8), lastRetry, r.keeper.quiet))
-		r.failures++
+		r.failures, r.directReads = r.failures+1, 0
 	case this.catchUp:
 		r.failures, r.lastHeard = 0, time.Now()
 		r.checkIn(r.keeper.quiet)
@@ -144,7 +148,7 @@ func (r *reader) catchUp() error {
 
 	for goal := uint64(0); ; {
 		r.mu.Lock()
-		from, limit := r.head, r.keeper.config.Size
+		from, limit := r.head, pageSize
 		r.mu.Unlock()
 		if from.Seq == 0 {
 			limit = 0
@@ -197,18 +201,26 @@ func (r *reader) apply(from Position, entries []*Entry, page Page) bool {
 // reachBack extends the tail to a position, if the log has it.
 func (r *reader) reachBack(since Position) error {
 	r.mu.Lock()
-	settled := r.hasPassed(since) || r.isUnknown(since)
+	head, settled := r.head, r.hasPassed(since) || r.isUnknown(since)
 	r.mu.Unlock()
 	if settled {
 		return nil
 	}
-	entries, page, err := r.read(since, r.keeper.config.Size)
-	if err != nil {
-		return err
+	var entries []*Entry
+	found := true
+	for from, bytes := since, 0; found && from.Seq < head.Seq; {
+		more, page, err := r.read(from, pageSize)
+		if err != nil {
+			return err
+		}
+		for _, e := range more {
+			from, bytes = e.At, bytes+e.cost()
+		}
+		entries, found = append(entries, more...), page.Found && len(more) > 0 && bytes <= maxBackfill
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.directReads++; page.Found {
+	if r.directReads++; found {
 		r.keeper.backfill(r.Feed, entries, false)
 	} else {
 		r.noteUnknown(since)

@@ -50,7 +50,7 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 	replay, err := feed.Follow(wanted, deadline)
 	if err != nil {
 		h.release(name, feed)
-		return err
+		return unavailable{err}
 	}
 
 	// The member is seated under the feed's lock, so the next delivery follows the

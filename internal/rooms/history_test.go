@@ -12,6 +12,7 @@ import (
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/rooms"
 )
 
 func position(t testing.TB, n *node, room string) string {
@@ -84,6 +85,24 @@ func TestReturningCrowdSharesReadsAndFrames(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestLongGapsAreReadInPages(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
+		b := newFaultyBroker(1, faults{drop: 1})
+		deaf, other := newKeepingNode(t, b, keepAll(1000, time.Hour), keyedJSON), newKeepingNode(t, b, keepAll(1000, time.Hour), keyedJSON)
+		r := &roamer{t: t, b: b, room: "a"}
+		r.connect(deaf, 0)
+		since := position(t, other, "a")
+		for i := range 520 {
+			must(t, other.Publish("a", i, nil))
+		}
+		time.Sleep(16 * time.Second)
+		r.read(1000)
+		if event, count := recovered(t, other, "a", since); r.received != 520 || event != "start" || count != 520 {
+			t.Errorf("a follower received %d, and one that returned got %s and %d", r.received, event, count)
+		}
+	})
 }
 
 func TestFollowerCostsWhatAMemberCosts(t *testing.T) {
@@ -191,6 +210,29 @@ func (s stuck) Append(context.Context, string, uint64, []byte, broker.Retention)
 
 func (s stuck) Read(context.Context, string, broker.Position, int, broker.Retention) ([][]byte, broker.Position, bool, error) {
 	return nil, broker.Position{}, false, s.hang()
+}
+
+func TestFailedFollowChangesNothingAndMayBeTriedAgain(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
+		b := newFaultyBroker(1, faults{})
+		n := newKeepingNode(t, b, keepAll(10, time.Hour), keyedJSON)
+		since := position(t, n, "a")
+		must(t, n.Publish("a", 1, nil))
+		c := n.member(t, "a", keyedJSON)
+		b.with(func() { b.fail = 1 })
+		for _, err := range []error{c.follow("a", since, 0), c.follow("b", "", 0), c.tryJoin("b", keyedJSON)} {
+			if !errors.Is(err, rooms.ErrUnavailable) || !errors.Is(err, errFaulty) {
+				t.Errorf("without a broker: %v", err)
+			}
+		}
+		if frames := c.envelopes(t); len(frames) > 0 || n.Rooms() != 1 {
+			t.Errorf("%d rooms, and the frames %+v", n.Rooms(), frames)
+		}
+		b.heal()
+		if event, count := recovered(t, n, "a", since); event != "start" || count != 1 {
+			t.Errorf("with the broker back: %s and %d frames", event, count)
+		}
+	})
 }
 
 func TestNoCallWaitsForTheBrokerOverFiveSeconds(t *testing.T) {

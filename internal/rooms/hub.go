@@ -47,7 +47,9 @@ var (
 	ErrRoomName     = fmt.Errorf("pollmux: room name is longer than %d bytes", MaxNameLength)
 	ErrTooManyRooms = fmt.Errorf("pollmux: connection is already in %d rooms", MaxPerConn)
 	ErrNotKept      = errors.New("pollmux: the room has no history: see router.WithHistory")
-	ErrClosed       = wsconn.ErrClosed
+	// ErrUnavailable is in the error of a Join or Follow that the broker failed. Trying again is safe.
+	ErrUnavailable = errors.New("pollmux: the broker is unavailable")
+	ErrClosed      = wsconn.ErrClosed
 
 	errShutDown = fmt.Errorf("pollmux: the router has shut down: %w", ErrClosed)
 	errNotText  = nameError("pollmux: room name is not valid UTF-8, and so cannot be sent to clients")
@@ -197,6 +199,11 @@ func (h *Hub) admitAsText(name string) error {
 	return err
 }
 
+// unavailable is an error that is also ErrUnavailable, and keeps its text.
+type unavailable struct{ error }
+
+func (e unavailable) Unwrap() []error { return []error{e.error, ErrUnavailable} }
+
 func (h *Hub) laneOf(worker int) *lane {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -266,7 +273,10 @@ func (h *Hub) claim(name string, kept bool, deadline time.Time) (feed *history.F
 			h.release(name, nil)
 		}
 	}
-	return feed, err
+	if err != nil {
+		return nil, unavailable{err}
+	}
+	return feed, nil
 }
 
 func (h *Hub) release(name string, feed *history.Feed) {
