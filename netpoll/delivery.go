@@ -40,6 +40,7 @@ func onSocket[T any](c *Conn, ask func(fd int) T) T {
 type delivery struct {
 	queue   sendQueue     // at the last look
 	written int           // bytes given to the kernel since
+	window  int           // the peer's receive window, if queue is empty
 	unread  int           // bytes of paused input at the last sweep
 	since   time.Duration // the last sweep that found progress
 
@@ -55,7 +56,7 @@ func (d *delivery) add(written int) {
 }
 
 // CatchingUp reports whether the peer has yet to read what was sent some time ago,
-// and is not to be blamed for that: either it took some of it from the kernel in
+// and is not to be blamed for that: either the kernel saw it read in
 // the last tick, or it has a queue here, which Config.WriteTimeout watches.
 //
 // It is for a Ticker that waits for an answer, and must be called in every OnTick
@@ -67,7 +68,7 @@ func (c *Conn) CatchingUp() bool {
 		return c.phase == deserted
 	}
 	if c.delivery == nil {
-		c.watchDelivery().queue = onSocket(c, readSendQueue)
+		c.look(c.watchDelivery())
 	}
 	c.delivery.asked = true
 	return c.delivery.catchingUp
@@ -116,20 +117,25 @@ func (c *Conn) progressed(d *delivery) bool {
 		}
 		return d.unread != before
 	}
-	before, stuck := d.queue, c.backlog != nil && c.backlog.swept
+	before, stuck := *d, c.backlog != nil && c.backlog.swept
 	if c.backlog != nil {
 		c.backlog.swept = true
 	}
-	if before.size > 0 || d.written > 0 || c.moved {
-		d.queue = onSocket(c, readSendQueue)
-	}
-	took := before.size+d.written > d.queue.size
-	d.written = 0
-	// The kernel of a peer that has frozen still acknowledges, while it has room.
-	// So only output that had to wait shows that someone reads.
-	d.catchingUp = stuck || took && before.unsent > 0
+	c.look(d)
+	took := before.queue.size+before.written > d.queue.size
+	// The kernel of a peer that has frozen still acknowledges, while it has room. So
+	// reading shows only in output that had to wait, or in room that grows by itself.
+	madeRoom := before.queue.size+before.written == 0 && d.window > before.window
+	d.catchingUp = stuck || took && before.queue.unsent > 0 || madeRoom
 	d.lagged = d.lagged || stuck || d.queue.unsent > 0
-	return took
+	return took || madeRoom
+}
+
+func (c *Conn) look(d *delivery) {
+	d.written, d.window = 0, 0
+	if d.queue = onSocket(c, readSendQueue); d.queue.size == 0 {
+		d.window = onSocket(c, peerWindow)
+	}
 }
 
 // patience returns how long the connection may now go without progress, and why
@@ -141,7 +147,7 @@ func (c *Conn) patience(d *delivery) (time.Duration, error) {
 	case c.phase != lingering && c.phase != departing || d.queue.pending():
 		return timeout, ErrWriteTimeout
 	case c.phase == lingering && d.lagged:
-		// The peer's own buffer is probably full, and we cannot see it being read.
+		// The peer's own buffer is probably full, and little shows of its being read.
 		return max(timeout, timeout+linger), net.ErrClosed // the sum may overflow
 	case c.phase == lingering || d.lagged:
 		return linger, net.ErrClosed

@@ -161,24 +161,31 @@ func (t ticker) OnTick(time.Time) {
 	}
 }
 
-func TestKernelIsNotAskedAboutAnIdleConnection(t *testing.T) {
+// newPair returns a pool, and both ends of a TCP connection that is not in it yet.
+func newPair(t *testing.T) (f fixture, client, server net.Conn) {
 	pool, err := netpoll.NewPool(1)
-	f := fixture{T: t, pool: pool}
+	f = fixture{T: t, pool: pool}
 	f.must(err)
-	defer pool.Close()
+	t.Cleanup(pool.Close)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	f.must(err)
 	defer listener.Close()
-	client, err := net.Dial("tcp", listener.Addr().String())
+	client, err = net.Dial("tcp", listener.Addr().String())
 	f.must(err)
-	defer client.Close()
-	server, err := listener.Accept()
+	t.Cleanup(func() { _ = client.Close() })
+	f.must(client.SetDeadline(time.Now().Add(20 * time.Second)))
+	server, err = listener.Accept()
 	f.must(err)
+	return f, client, server
+}
+
+func TestKernelIsNotAskedAboutAnIdleConnection(t *testing.T) {
+	f, client, server := newPair(t)
 	socket, err := server.(*net.TCPConn).SyscallConn()
 	f.must(err)
 
 	watched, handler := &probedSocket{RawConn: socket}, ticker{echo, make(chan struct{})}
-	conn, err := pool.Add(probed{server, watched}, nil, handler, &netpoll.Config{Tick: time.Millisecond})
+	conn, err := f.pool.Add(probed{server, watched}, nil, handler, &netpoll.Config{Tick: time.Millisecond})
 	f.must(err)
 	callsInTicks := func(count int) int64 {
 		before := watched.calls.Load()
@@ -198,5 +205,49 @@ func TestKernelIsNotAskedAboutAnIdleConnection(t *testing.T) {
 	}
 	if calls := callsInTicks(20); calls > 0 {
 		t.Errorf("the kernel was asked %d times about an idle connection", calls)
+	}
+}
+
+type catchUpWatcher struct {
+	netpoll.HandlerFunc
+	conn    atomic.Pointer[netpoll.Conn]
+	answers chan bool
+}
+
+func (w *catchUpWatcher) OnTick(time.Time) {
+	if conn := w.conn.Load(); conn != nil {
+		select {
+		case w.answers <- conn.CatchingUp():
+		default:
+		}
+	}
+}
+
+// All output is in the peer's own buffer. It writes in every tick, and so announces its room.
+func TestCatchingUpSeesAPeerEmptyItsBuffer(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux is asked for the peer's window")
+	}
+	const size, step = 96 << 10, 8 << 10
+	watcher := &catchUpWatcher{HandlerFunc: func(t *netpoll.Turn) { t.Consume(len(t.Data())) }, answers: make(chan bool)}
+	f, client, server := newPair(t)
+	conn, err := f.pool.Add(server, nil, watcher, &netpoll.Config{Tick: 10 * time.Millisecond})
+	f.must(err)
+	watcher.conn.Store(conn)
+	f.must(conn.Send(nil, make([]byte, size)))
+	catchesUp := func(ticks, reads int) (seen bool) {
+		for range ticks {
+			f.expect(client, string(make([]byte, reads)))
+			f.write(client, "still here")
+			seen = <-watcher.answers || seen
+		}
+		return seen
+	}
+	catchesUp(20, 0) // lets the output arrive
+	if catchesUp(20, 0) {
+		t.Error("a peer that does not read is catching up")
+	}
+	if reading := catchesUp(size/step, step); !reading && !catchesUp(20, 0) {
+		t.Error("a peer that reads is not catching up")
 	}
 }

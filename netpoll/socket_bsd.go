@@ -27,3 +27,5 @@ func readSendQueue(fd int) sendQueue {
 	}
 	return guessSendQueue(size)
 }
+
+func peerWindow(int) int { return 0 }

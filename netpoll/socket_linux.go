@@ -19,3 +19,13 @@ func readSendQueue(fd int) sendQueue {
 	}
 	return sendQueue{int(size), int(unsent)}
 }
+
+// peerWindow returns the room that a TCP peer last announced, or 0. It announces
+// with all that it sends, answers to keep-alive probes too.
+func peerWindow(fd int) int {
+	info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+	if err != nil {
+		return 0
+	}
+	return int(info.Snd_wnd)
+}

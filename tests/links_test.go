@@ -25,9 +25,6 @@ const (
 // links has each kind of socket on the poller and on the fallback.
 func links() []transport {
 	all := []transport{wstest.WS, wstest.TLS13, wstest.Wrapped, wstest.FallbackTLS}
-	if runtime.GOOS == "windows" {
-		return all
-	}
 	for _, tr := range all {
 		tr.Name += "-unix"
 		all = append(all, tr.Over("unix"))

@@ -16,6 +16,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -100,6 +101,9 @@ func Serve(t testing.TB, tr Transport, handler http.Handler) *Server {
 // Start is Serve for a server with settings of its own.
 func Start(t testing.TB, tr Transport, server *http.Server) *Server {
 	t.Helper()
+	if tr.Network == "unix" && runtime.GOOS == "windows" {
+		t.Skip("the test relies on the small, fixed buffers of a Unix socket")
+	}
 	listener, err := tr.listenFor(server, freeAddress(t, tr.Network))
 	if err != nil && tr.Network == "tcp6" {
 		t.Skipf("no IPv6 loopback: %v", err)
