@@ -67,8 +67,8 @@ func needSendQueue(t *testing.T) {
 // to let it read proves nothing.
 func expectKept(t *testing.T, pace *wstest.Pace, err error) {
 	t.Helper()
-	if err != nil && pace.LongestGap > linkTimeout/2 {
-		t.Skipf("the client could not read for %v: %v", pace.LongestGap, err)
+	if err != nil && pace.Slowest > linkTimeout/2 {
+		t.Skipf("the machine held the client up for %v: %v", pace.Slowest, err)
 	} else if err != nil {
 		t.Fatal(err)
 	}

@@ -7,15 +7,20 @@ import (
 	"time"
 )
 
+// A TCP sender sees a reader's progress in steps of up to its receive buffer.
+const receiveBuffer = 96 << 10
+
 // Pace is a client's way of reading slowly. It belongs to the goroutine that reads.
 type Pace struct {
-	// LongestGap is the most time that passed between two reads. On a busy machine
-	// it can be far more than was asked for.
-	LongestGap time.Duration
+	// Slowest is the most time that the client took to read a receive buffer's
+	// worth. On a busy machine it can be far more than was asked for.
+	Slowest time.Duration
 
 	source         io.Reader
 	bytesPerSecond int
-	due, lastRead  time.Time
+	due            time.Time // of the next read
+	stepStart      time.Time
+	stepBytes      int
 }
 
 // ReadAt makes the client read no faster than bytesPerSecond. It fixes the size of
@@ -23,22 +28,24 @@ type Pace struct {
 func (c *Client) ReadAt(bytesPerSecond int) *Pace {
 	c.t.Helper()
 	if tcp, ok := c.Socket.(*net.TCPConn); ok {
-		c.check(tcp.SetReadBuffer(96 << 10))
+		c.check(tcp.SetReadBuffer(receiveBuffer))
 	}
-	p := &Pace{source: c.reader, bytesPerSecond: bytesPerSecond}
+	p := &Pace{source: c.reader, bytesPerSecond: bytesPerSecond, stepStart: time.Now()}
 	c.reader = bufio.NewReaderSize(p, 512)
 	return p
 }
 
 func (p *Pace) Read(dst []byte) (int, error) {
 	time.Sleep(time.Until(p.due))
-	if !p.lastRead.IsZero() {
-		p.LongestGap = max(p.LongestGap, time.Since(p.lastRead))
-	}
+	p.Slowest = max(p.Slowest, time.Since(p.stepStart))
 	n, err := p.source.Read(dst[:min(len(dst), 32<<10)])
-	p.lastRead = time.Now()
+	now := time.Now()
+	if p.stepBytes += n; p.stepBytes >= receiveBuffer {
+		p.Slowest = max(p.Slowest, now.Sub(p.stepStart))
+		p.stepStart, p.stepBytes = now, 0
+	}
 	// It makes up for a late wake-up, but not for a stall.
-	if earliest := p.lastRead.Add(-20 * time.Millisecond); p.due.Before(earliest) {
+	if earliest := now.Add(-20 * time.Millisecond); p.due.Before(earliest) {
 		p.due = earliest
 	}
 	p.due = p.due.Add(time.Duration(n) * time.Second / time.Duration(p.bytesPerSecond))
