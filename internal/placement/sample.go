@@ -1,0 +1,46 @@
+package placement
+
+import (
+	"runtime"
+	"time"
+)
+
+// resampleAfter is how long one measure of a handler's processor time is used.
+const resampleAfter = 100 * time.Millisecond
+
+// Sample tells a handler that computes from one that waits, by the processor time
+// of one run. Go counts that for threads only, so the run keeps to its thread.
+// A handler has one Sample at a time, and so ties up at most one thread.
+type Sample struct {
+	profile *Profile
+	begin   time.Duration
+}
+
+// BeginSample returns a Sample if one is due, and otherwise nil. The same goroutine
+// must call End.
+func (p *Profile) BeginSample(now time.Duration) *Sample {
+	streak := p.streak.Load()
+	undecided := streak > 0 && streak < slowStreak
+	if !undecided && now-time.Duration(p.sampledAt.Load()) < resampleAfter || p.sampling.Load() || p.sampling.Swap(true) {
+		return nil
+	}
+	p.sampledAt.Store(int64(now))
+	runtime.LockOSThread()
+	return &Sample{profile: p, begin: threadTime()}
+}
+
+// Took records the processor time so far, of a run that has lasted for own.
+func (s *Sample) Took(own time.Duration) {
+	cpu := min(max(threadTime()-s.begin, 0), own)
+	s.profile.cpu.Store(int64(cpu))
+	if own >= slow {
+		// On a busy machine, computing gets only a share of the time.
+		s.profile.computes.Store(cpu >= slow/2 && cpu >= own/16)
+	}
+}
+
+// End lets the thread go.
+func (s *Sample) End() {
+	runtime.UnlockOSThread()
+	s.profile.sampling.Store(false)
+}
