@@ -2,7 +2,6 @@ package ctx
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"strings"
 
@@ -12,9 +11,8 @@ import (
 
 var errNumericID = errors.New("invalid envelope: id must be a string, not a number")
 
-// CodecMiddleware makes the middleware of a package under codecs. Applications
-// write their own codec with the SetMessage methods.
-func CodecMiddleware(format *codec.Codec) func(*Context) {
+// codecMiddleware makes the middleware of a package under codecs.
+func codecMiddleware(format *codec.Codec) func(*Context) {
 	return (&encoding{codec: format}).middleware
 }
 
@@ -22,7 +20,7 @@ func CodecMiddleware(format *codec.Codec) func(*Context) {
 // recognises the codecs among its handlers.
 var middlewareCode = reflect.ValueOf(new(encoding).middleware).Pointer()
 
-// builtInEncoding returns the encoding of a CodecMiddleware, and nil for any other handler.
+// builtInEncoding returns the encoding of a codecMiddleware, and nil for any other handler.
 func builtInEncoding(handler func(*Context)) *encoding {
 	if reflect.ValueOf(handler).Pointer() != middlewareCode {
 		return nil
@@ -32,64 +30,82 @@ func builtInEncoding(handler func(*Context)) *encoding {
 	return question.read().encoding
 }
 
+// middleware is called only if the application has wrapped it. Otherwise the chain
+// calls apply itself.
 func (enc *encoding) middleware(c *Context) {
-	s, kind := c.socket, enc.codec.Kind
-	if s == nil {
+	if c.socket == nil {
 		c.edit().encoding = enc // asked by builtInEncoding
 		return
 	}
-	if c.hold() {
-		// Otherwise the message is for another of the router's codecs.
-		if c.flight.state&decoded == 0 && (s.chosen == codec.None || s.chosen == kind) {
-			enc.apply(c)
-		}
-		c.next()
+	if c.pin() != nil {
+		enc.apply(c)
+		c.Next()
 	}
-	c.release()
 }
 
 func (enc *encoding) apply(c *Context) {
-	f, l := c.flight, c.edit()
-	l.encoding = enc
-	if c.socket.encoding.Load() != enc {
-		c.socket.encoding.Store(enc)
+	j, s := c.job, c.socket
+	if j.progress&decoded != 0 || s.chosen != codec.None && s.chosen != enc.codec.Kind {
+		return // the message is for another of the router's codecs
+	}
+	d := c.edit()
+	d.encoding = enc
+	if s.encoding.Load() != enc {
+		s.encoding.Store(enc)
 	}
 	if c.frameType() != 0 {
-		f.state |= decoded
-		if c.Error = c.decode(enc.codec, f, l); c.Error != nil {
-			f.state |= badEnvelope
+		j.progress |= decoded
+		if c.Error = c.decode(enc.codec, j, d); c.Error != nil {
+			c.mark(badEnvelope)
 		}
 	}
 }
 
-func (c *Context) decode(format *codec.Codec, f *flight, l *label) error {
+func (c *Context) decode(format *codec.Codec, j *job, d *details) error {
+	native := !c.socket.endpoint.behaviour.Velaros
 	if c.socket.refused&(1<<format.Kind) != 0 {
-		offer := strings.Join(c.Headers()[handshake.ProtocolHeader], ", ")
-		return fmt.Errorf("Unsupported WebSocket Subprotocol: %s", shorten(offer)) //nolint:staticcheck // Velaros's text
+		return c.unsupportedProtocol(format)
 	}
-	envelope, err := format.Decode(f.data)
-	if err == nil && envelope.NumericID && c.socket.endpoint.behaviour.StringIDsOnly {
+	envelope, err := format.Decode(j.data)
+	if err == nil && envelope.NumericID && !native {
 		return errNumericID
 	}
 	both := join(envelope.ID, envelope.Path)
 	if id := both[:len(envelope.ID)]; id != "" {
-		l.id = id
+		d.id = id
 	}
 	if envelope.NumericID {
 		c.mark(numericID)
+	}
+	if err == nil && native && c.frameType() == MessageBinary {
+		err = format.CheckBinary(j.data)
 	}
 	if err != nil {
 		return err
 	}
 	if path := both[len(envelope.ID):]; path != "" {
-		l.setPath(path)
+		d.setPath(path)
+	} else if (len(envelope.Event) > 0 || envelope.BadEvent) && c.handleEvent(format, &envelope) {
+		j.progress |= control
 	}
-	f.payload = envelope.Payload
-	f.state |= identified | pathChanged
+	j.payload = envelope.Payload
+	j.progress |= identified | pathChanged
 	if format.Kind == codec.Protobuf {
-		f.data = envelope.Payload
+		j.data = envelope.Payload
+	} else if envelope.Bare && native {
+		j.payload = format.Empty
 	}
 	return nil
+}
+
+// unsupportedProtocol quotes the offer only for programs that expect Velaros's text,
+// and only while nobody else hears of it: browsers put tokens there.
+func (c *Context) unsupportedProtocol(format *codec.Codec) error {
+	detail := "offer " + format.Kind.Protocol() + " or none, or have the server confirm yours"
+	if b := c.socket.endpoint.behaviour; b.Velaros && !b.ErrorReplies {
+		detail = shorten(strings.Join(c.Headers()[handshake.ProtocolHeader], ", "))
+	}
+	return errors.New("Unsupported WebSocket Subprotocol: " + detail)
 }
 
 // join makes one string of two, in half the time that + takes.

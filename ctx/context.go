@@ -4,13 +4,12 @@
 package ctx
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"sync/atomic"
-	"time"
 
 	"github.com/pollmux/pollmux/internal/pattern"
+	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // ErrContextFreed is returned by Unmarshal after the handler has returned.
@@ -21,58 +20,19 @@ type MessageParams = pattern.Params
 
 // Context is one message on its way through the handlers.
 //
-// The send, request, close, room and socket methods are safe from any goroutine,
-// also after the handler has returned: a Context is never reused. The rest
-// belongs to the handlers. Strings from a Context are safe to keep.
+// It is a [context.Context]: pass it to a query, or derive a timeout from it. Those
+// methods, and the send, request, close, room and socket methods, are safe from any
+// goroutine, also after the handler has returned: a Context is never reused. The
+// rest belongs to the handlers. Strings from a Context are safe to keep.
 type Context struct {
 	// Error stops the chain when set. A panic sets it too.
 	Error error
 	// ErrorStack is the stack of the panic that set Error, if one did.
 	ErrorStack string
 
-	// A Context is allocated for every message, so it is kept to 64 bytes.
 	socket *Socket
-	flight *flight // recycled: reach it only as flight.go says
-	label  atomic.Pointer[label]
-	shared atomic.Uint32 // sharedState
-	serial uint32        // counts the connection's messages
-}
-
-// label is what handlers and codecs have said about a message. Raw messages
-// usually have none.
-type label struct {
-	path, id string
-	encoding *encoding
-	match    *pattern.Pattern // of the route that matched last
-	matched  *string          // the path that it matched, if that has been changed since
-	values   map[string]any
-}
-
-var noLabel label
-
-func (l *label) setPath(path string) {
-	if l.match != nil && l.matched == nil {
-		l.matched = new(l.path)
-	}
-	l.path = path
-}
-
-// read returns the label for reading, from any goroutine.
-func (c *Context) read() *label {
-	if l := c.label.Load(); l != nil {
-		return l
-	}
-	return &noLabel
-}
-
-// edit returns the label for a handler to change.
-func (c *Context) edit() *label {
-	l := c.label.Load()
-	if l == nil {
-		l = new(label)
-		c.label.Store(l)
-	}
-	return l
+	*message
+	scope atomic.Pointer[wsconn.Scope] // set by NextWith, or else on demand
 }
 
 // Path returns the message's path, which is empty until a codec has set it.
@@ -90,11 +50,21 @@ func (c *Context) Params() MessageParams {
 //
 //go:noinline
 func (c *Context) fillParams(params MessageParams) {
-	if l := c.read(); l.matched != nil {
-		pattern.Fill(l.match, *l.matched, params)
-	} else if l.match != nil {
-		pattern.Fill(l.match, l.path, params)
+	if d := c.read(); d.readRare().matched != nil {
+		pattern.Fill(d.match, *d.rare.matched, params)
+	} else if d.match != nil {
+		pattern.Fill(d.match, d.path, params)
 	}
+}
+
+// Pattern returns the pattern of the Bind that matched, with the prefix of its
+// router's mount, or "" if none has. Middleware can ask after Next has returned.
+// Unlike Path it is never the client's text, and so suits a metric or a span.
+func (c *Context) Pattern() string {
+	if p := c.read().bound; p != nil {
+		return p.String()
+	}
+	return ""
 }
 
 // MessageID returns the id that the client gave the message, or else a UUID.
@@ -114,21 +84,21 @@ func (c *Context) Data() []byte {
 	if c.has(freed) {
 		return nil
 	}
-	return c.flight.data
+	return c.job.data
 }
 
 // Set stores a value for the later handlers of this message.
 func (c *Context) Set(key string, value any) {
-	l := c.edit()
-	if l.values == nil {
-		l.values = map[string]any{}
+	rare := c.edit().editRare()
+	if rare.values == nil {
+		rare.values = map[string]any{}
 	}
-	l.values[key] = value
+	rare.values[key] = value
 }
 
 // Get returns a value stored with Set.
 func (c *Context) Get(key string) (any, bool) {
-	value, ok := c.read().values[key]
+	value, ok := c.read().readRare().values[key]
 	return value, ok
 }
 
@@ -142,7 +112,7 @@ func (c *Context) MustGet(key string) any {
 }
 
 // Delete removes a value stored with Set.
-func (c *Context) Delete(key string) { delete(c.read().values, key) }
+func (c *Context) Delete(key string) { delete(c.read().readRare().values, key) }
 
 // Socket returns the message's connection, which may be kept.
 func (c *Context) Socket() *Socket { return c.socket }
@@ -168,17 +138,12 @@ func (c *Context) MustGetFromSocket(key string) any { return c.socket.MustGet(ke
 // DeleteFromSocket is [Socket.Delete].
 func (c *Context) DeleteFromSocket(key string) { c.socket.Delete(key) }
 
-// Close is [Socket.Close]. In a close hook it does nothing.
-func (c *Context) Close() {
-	if !(*sender)(c).Run().Closing() {
-		c.socket.Close()
-	}
-}
+// Close is [Socket.Close].
+func (c *Context) Close() { c.socket.Close() }
 
-// CloseWithStatus is [Socket.CloseWithStatus]. In a close hook it replaces the
-// status of a close that the server began.
+// CloseWithStatus is [Socket.CloseWithStatus].
 func (c *Context) CloseWithStatus(status Status, reason string) {
-	if (*sender)(c).Run().Closing() {
+	if c.has(closeHook) {
 		c.socket.conn.Restate(int(status), reason)
 	} else {
 		c.socket.CloseWithStatus(status, reason)
@@ -187,29 +152,3 @@ func (c *Context) CloseWithStatus(status Status, reason string) {
 
 // CloseStatus is [Socket.CloseStatus].
 func (c *Context) CloseStatus() (Status, string, StatusSource) { return c.socket.CloseStatus() }
-
-var _ context.Context = (*Context)(nil)
-
-// Deadline reports that there is none.
-func (c *Context) Deadline() (time.Time, bool) { return time.Time{}, false }
-
-// Done returns a channel that is closed when the connection closes. Calling it
-// says that the handler may block: it leaves the event loop at once, and the
-// connection's later messages no longer wait for it.
-func (c *Context) Done() <-chan struct{} {
-	if f := c.pin(); f != nil && !c.socket.conn.Closed() {
-		c.socket.conn.Watch(&f.run)
-	}
-	return c.socket.Done()
-}
-
-// Err returns Error if it is set, and otherwise [Socket.Err].
-func (c *Context) Err() error {
-	if c.Error != nil {
-		return c.Error
-	}
-	return c.socket.Err()
-}
-
-// Value is [Socket.Value].
-func (c *Context) Value(key any) any { return c.socket.Value(key) }

@@ -38,23 +38,23 @@ type encoding struct {
 func (c *Context) SetMessageID(id string) {
 	c.edit().id = id
 	c.clear(numericID)
-	if f := c.pin(); f != nil {
-		f.state |= identified
+	if j := c.pin(); j != nil {
+		j.progress |= identified
 	}
 }
 
 // SetMessagePath sets the path that the remaining routes are matched against.
 func (c *Context) SetMessagePath(path string) {
 	c.edit().setPath(path)
-	if f := c.pin(); f != nil {
-		f.state |= identified | pathChanged
+	if j := c.pin(); j != nil {
+		j.progress |= identified | pathChanged
 	}
 }
 
 // SetMessageData sets the bytes that Data returns and Unmarshal decodes.
 func (c *Context) SetMessageData(data []byte) {
-	if f := c.pin(); f != nil {
-		f.data, f.payload = data, data
+	if j := c.pin(); j != nil {
+		j.data, j.payload = data, data
 	}
 }
 
@@ -71,11 +71,11 @@ func (c *Context) SetMessageMarshaller(marshaller func(message *OutboundMessage)
 }
 
 func (c *Context) customise() *encoding {
-	l, custom := c.edit(), new(encoding)
-	if l.encoding != nil {
-		*custom = *l.encoding
+	d, custom := c.edit(), new(encoding)
+	if d.encoding != nil {
+		*custom = *d.encoding
 	}
-	l.encoding = custom
+	d.encoding = custom
 	return custom
 }
 
@@ -85,13 +85,13 @@ func (c *Context) Unmarshal(into any) error {
 	if c.has(freed) {
 		return ErrContextFreed
 	}
-	payload := c.flight.payload
+	payload := c.job.payload
 	switch enc := c.read().encoding; {
 	case enc != nil && enc.unmarshal != nil:
-		return enc.unmarshal(&InboundMessage{ID: c.MessageID(), Path: c.Path(), Data: c.Data()}, into)
+		return c.noteBadData(enc.unmarshal(&InboundMessage{ID: c.MessageID(), Path: c.Path(), Data: c.Data()}, into))
 	case enc != nil && enc.codec != nil:
-		return enc.codec.Unmarshal(payload, into)
-	case c.socket.endpoint.behaviour.RequireCodec:
+		return c.noteBadData(enc.codec.Unmarshal(payload, into))
+	case c.socket.endpoint.behaviour.Velaros:
 		return errNoUnmarshaler
 	}
 	switch into := into.(type) {
@@ -103,4 +103,12 @@ func (c *Context) Unmarshal(into any) error {
 		return errNoUnmarshaler
 	}
 	return nil
+}
+
+// noteBadData lets report know err for the client's fault, however it is wrapped.
+func (c *Context) noteBadData(err error) error {
+	if err != nil {
+		c.edit().editRare().badData = err
+	}
+	return err
 }

@@ -5,76 +5,90 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pollmux/pollmux/internal/bridge"
 	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/internal/pattern"
 	"github.com/pollmux/pollmux/internal/ratelog"
 	"github.com/pollmux/pollmux/internal/rooms"
 	"github.com/pollmux/pollmux/internal/route"
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/internal/settings"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
-// endpoint is the part of a router that its sockets share: routes, hooks, codecs
-// and rooms. It is exported for package router only, and is not covered by the
-// compatibility promise: applications cannot make or get one.
+func init() {
+	bridge.Provide(bridge.Router[*Context, *Socket, SessionFunc]{
+		NewEndpoint: func(s *settings.Settings) bridge.Endpoint[*Context, *Socket, SessionFunc] { return newEndpoint(s) },
+		Stream:      runStream,
+	}, codecMiddleware)
+}
+
+// endpoint implements bridge.Endpoint.
 type endpoint struct {
 	behaviour settings.Behaviour
 	log       ratelog.Logger
 	hub       *rooms.Hub
 
-	messages, open, closing route.List[func(*Context)]
+	messages, open, closing route.List[action]
 
-	mu        sync.Mutex                  // orders changes of encodings
-	encodings atomic.Pointer[[]*encoding] // built-in codecs, one of each kind, as registered
+	mu         sync.Mutex                  // orders changes of encodings
+	encodings  atomic.Pointer[[]*encoding] // built-in codecs, one of each kind, as registered
+	firstCodec atomic.Pointer[encoding]    // the handler that every message meets first, if it is a codec
+
+	noCodecWarned, lateUseWarned atomic.Bool
+
+	_       [64]byte     // the fields above are read on every message
+	failing atomic.Int32 // running messages with an Error
 }
 
-// Endpoint is exported for package router only.
-type Endpoint = endpoint
-
-// NewEndpoint returns an Endpoint with no routes.
-func NewEndpoint(s *settings.Settings) *Endpoint {
+func newEndpoint(s *settings.Settings) *endpoint {
 	e := &endpoint{behaviour: s.Behaviour, log: ratelog.Logger{Target: s.Logger}}
 	e.hub = e.newHub(s)
 	return e
 }
 
-// Hub returns the endpoint's rooms.
+func (e *endpoint) countFailing(messages int32) {
+	if e != detached { // whose messages never end
+		e.failing.Add(messages)
+	}
+}
+
 func (e *endpoint) Hub() *rooms.Hub { return e.hub }
 
-// Log returns the endpoint's log.
 func (e *endpoint) Log() *ratelog.Logger { return &e.log }
 
-func (e *endpoint) list(kind wsconn.Kind) *route.List[func(*Context)] {
+func (e *endpoint) list(kind schedule.Kind) *route.List[action] {
 	switch kind {
-	case wsconn.OpenJob:
+	case schedule.OpenHook:
 		return &e.open
-	case wsconn.CloseJob:
+	case schedule.CloseHook:
 		return &e.closing
 	default:
 		return &e.messages
 	}
 }
 
-// Add appends a route to the messages or to one of the two kinds of hook.
-func (e *endpoint) Add(kind wsconn.Kind, p *pattern.Pattern, bound bool, handlers []any) {
-	r := &route.Route[func(*Context)]{Pattern: p, Bound: bound, Steps: steps(handlers)}
+func (e *endpoint) Add(kind schedule.Kind, p *pattern.Pattern, bound bool, handlers []any) {
+	r := &route.Route[action]{Pattern: p, Bound: bound, Steps: steps(handlers)}
 	for _, s := range r.Steps {
-		if enc := builtInEncoding(s.Handler); enc != nil {
-			e.addEncoding(enc)
+		if s.Action.codec != nil {
+			e.addEncoding(s.Action.codec)
 		}
 	}
-	e.list(kind).Add(r)
+	if kind == schedule.Ordinary {
+		e.checkRoute(r, handlers)
+	}
+	if index := e.list(kind).Add(r); index == 0 && kind == schedule.Ordinary && p == nil {
+		e.firstCodec.Store(r.Steps[0].Action.codec)
+	}
 }
 
-// Mounted records that child's codecs now serve e's connections too.
-func (e *endpoint) Mounted(child *Endpoint) {
-	for _, enc := range child.builtIn() {
+func (e *endpoint) Mounted(child bridge.Endpoint[*Context, *Socket, SessionFunc]) {
+	for _, enc := range child.(*endpoint).builtIn() {
 		e.addEncoding(enc)
 	}
 }
 
-// Run passes c, which belongs to another endpoint, through one of e's lists.
-func (e *endpoint) Run(kind wsconn.Kind, c *Context) { c.descend(e.list(kind).Table()) }
+func (e *endpoint) Run(kind schedule.Kind, c *Context) { c.descend(e.list(kind).Table()) }
 
 func (e *endpoint) addEncoding(enc *encoding) {
 	e.mu.Lock()

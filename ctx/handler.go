@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/pollmux/pollmux/internal/handshake"
+	"github.com/pollmux/pollmux/internal/placement"
 	"github.com/pollmux/pollmux/internal/route"
 	"github.com/pollmux/pollmux/internal/settings"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // Handler handles a message. Wherever a handler is registered it may be a
@@ -43,21 +44,22 @@ func steps(handlers []any) []step {
 		if run == nil {
 			panic(fmt.Sprintf("invalid handler type. Must be Handler, HandlerFunc, or func(*Context). Got: %T", handler))
 		}
-		if result[i].Handler = run; builtInEncoding(run) == nil {
-			result[i].Site = new(wsconn.Site)
-		}
+		result[i].Action = action{handle: run, codec: builtInEncoding(run)}
+		result[i].Profile = new(placement.Profile)
 	}
 	return result
 }
 
 // detached is the endpoint of sockets that have no connection.
-var detached = NewEndpoint(&settings.Settings{Behaviour: settings.Behaviour{OwnData: true, RequireCodec: true}})
+var detached = newEndpoint(&settings.Settings{Behaviour: settings.Behaviour{Velaros: true}})
 
 // NewSocket returns a Socket without a connection, for testing middleware.
 // Sending on it fails.
 func NewSocket(headers http.Header) *Socket {
 	facts := handshake.Pack(&http.Request{Header: headers}, "")
-	return &Socket{endpoint: detached, facts: facts, serial: socketSerial.Add(1)}
+	s := &Socket{endpoint: detached, facts: facts, serial: socketSerial.Add(1)}
+	s.negotiate(slices.Collect(handshake.Tokens(headers, handshake.ProtocolHeader)), "")
+	return s
 }
 
 // NewContext returns a Context for testing middleware. Its Next runs the given
@@ -66,14 +68,14 @@ func NewContext(socket *Socket, message *InboundMessage, handlers ...any) *Conte
 	if socket == nil {
 		socket = NewSocket(nil)
 	}
-	var routes route.List[func(*Context)]
+	var routes route.List[action]
 	if len(handlers) > 0 {
-		routes.Add(&route.Route[func(*Context)]{Steps: steps(handlers)})
+		routes.Add(&route.Route[action]{Steps: steps(handlers)})
 	}
 	if message == nil {
 		message = new(InboundMessage)
 	}
-	c := standalone(socket, label{id: cmp.Or(message.ID, formatUUID(randomBytes())), path: message.Path}, message.Data, message.Data)
-	c.flight.table = routes.Table()
+	c := standalone(socket, details{id: cmp.Or(message.ID, formatUUID(randomBytes())), path: message.Path}, message.Data, message.Data)
+	c.job.table = routes.Table()
 	return c
 }

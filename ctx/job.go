@@ -2,78 +2,140 @@ package ctx
 
 import (
 	"bytes"
+	"log/slog"
+	"sync/atomic"
 
 	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/internal/wsconn"
 )
+
+// job is the part of a message that is needed only while its handlers run. A worker
+// fills the same one in for its next message; see message for how to reach it.
+type job struct {
+	run      wsconn.Run
+	context  *Context // the first
+	data     []byte
+	payload  []byte // what Unmarshal decodes
+	table    *table
+	entry    *entry // the last that matched
+	step     int32  // index of entry's next handler
+	progress progress
+	answers  *request // that it was found to answer when it arrived
+
+	splitAt atomic.Uint32 // the level that returned while its Next still ran
+	lastOut chan struct{} // closed when no call is live
+}
 
 // app gives a Socket the methods that wsconn calls, without exporting them.
 type app Socket
 
-func (a *app) Job(spare wsconn.Job, kind wsconn.Kind, op frame.Op, payload []byte) (wsconn.Job, *wsconn.Run) {
+func (a *app) Job(spare wsconn.Job, kind schedule.Kind, op frame.Op, payload []byte) (wsconn.Job, *wsconn.Run) {
 	s := (*Socket)(a)
-	if kind == wsconn.CloseJob {
+	if kind == schedule.CloseHook {
 		s.leaveRooms()
 	}
-	session := s.stored().session
-	if session != nil && kind == wsconn.OpenJob {
-		return session, &session.run
+	st := s.stored()
+	if st.session != nil && kind == schedule.OpenHook {
+		return st.session, st.session.Run(&s.conn)
 	}
 	routes := s.endpoint.list(kind).Table()
-	if session != nil || op == 0 && routes.Empty() {
+	if st.session != nil || op == 0 && routes.Empty() {
 		return nil, nil
 	}
 
-	f, reused := spare.(*flight)
+	j, reused := spare.(*job)
 	if !reused {
-		f = new(flight)
+		j = new(job)
 	}
-	if s.endpoint.behaviour.OwnData {
+	if s.endpoint.behaviour.Velaros {
 		payload = bytes.Clone(payload)
 	}
-	f.data, f.payload, f.table, f.entry, f.state = payload, payload, routes, nil, mayGoOn
-	f.context = s.newContext(f, op)
-	if s.conn.Closed() && (kind == wsconn.CloseJob || !s.conn.Rejected()) {
-		f.state |= afterClose
+	j.data, j.payload, j.table, j.entry, j.progress = payload, payload, routes, nil, 0
+	initial := state(op) | oneLive
+	switch kind {
+	case schedule.Answer:
+		j.answers, st.answered = st.answered, nil
+	case schedule.CloseHook:
+		initial |= closeHook
 	}
-	return f, &f.run
+	j.context = s.newContext(j, initial)
+	return j, &j.run
 }
 
 func (a *app) Flush() { a.member.CatchUp() }
 
-// newContext takes op 0 for a hook.
-func (s *Socket) newContext(f *flight, op frame.Op) (c *Context) {
+func (a *app) Lost(messages int) {
+	a.endpoint.log.Log(slog.LevelError, "pollmux: messages were dropped: their connection closed, and a handler before them did not return",
+		slog.Int("messages", messages), slog.String("remote", (*Socket)(a).RemoteAddr()))
+}
+
+// newContext makes one allocation.
+func (s *Socket) newContext(j *job, initial state) (c *Context) {
+	op := uint32(initial & typeBits)
 	if enc := s.encoding.Load(); enc == nil {
-		c = new(Context)
-	} else {
-		both := new(struct { // a label is sure to be needed, so it shares the allocation
-			Context
-			label
+		all := new(struct {
+			context Context
+			message message
 		})
-		c = &both.Context
-		c.label.Store(&both.label)
+		c = &all.context
+		c.message = &all.message
+	} else {
+		all := new(struct {
+			context Context
+			message message
+			details details
+		})
+		c = &all.context
+		c.message = &all.message
+		c.details.Store(&all.details)
 		if op == 0 {
-			both.encoding = enc
+			all.details.encoding = enc
 		}
 	}
 	s.messages++
-	c.socket, c.flight, c.serial = s, f, s.messages
-	c.shared.Store(uint32(op))
-	if op != 0 && s.lastType.Load() != uint32(op) {
-		s.lastType.Store(uint32(op))
+	c.socket, c.job, c.serial = s, j, s.messages
+	c.shared.Store(uint64(initial))
+	if op != 0 && s.lastType.Load() != op {
+		s.lastType.Store(op)
 	}
 	return c
 }
 
-func (f *flight) Do() (reusable bool) {
-	c := f.context
-	c.next()
-	if c.Error != nil || c.ErrorStack != "" || f.state&(ranOut|bound) == ranOut {
+func (j *job) Do() (reusable bool) {
+	defer func() { reusable = j.finish() }() // also after runtime.Goexit
+	j.context.callNext(1, nil)
+	return
+}
+
+func (j *job) finish() (reusable bool) {
+	c := j.context
+	e := c.socket.endpoint
+	if c.Error != nil && !e.behaviour.Velaros && j.run.Kind() == schedule.OpenHook {
+		c.refuseClient()
+	}
+	if c.Error != nil || c.ErrorStack != "" || !c.has(split) && j.progress&(ranOut|bound) == ranOut {
 		c.report()
 	}
-	if c.socket.endpoint.behaviour.OwnData || !c.free() {
-		return false
+	if e.behaviour.Velaros {
+		c.end(0)
+	} else {
+		reusable = c.end(freed)
 	}
-	f.context, f.data, f.payload = nil, nil, nil
-	return true
+	if c.has(failed) {
+		e.countFailing(-1)
+	}
+	if reusable {
+		j.context, j.data, j.payload, j.answers = nil, nil, nil, nil
+	}
+	return reusable
+}
+
+// standalone returns a Context that belongs to no loop and owns its bytes.
+func standalone(s *Socket, d details, data, payload []byte) *Context {
+	c := &Context{socket: s, message: &message{job: &job{data: data, payload: payload}}}
+	c.details.Store(&d)
+	c.shared.Store(uint64(state(MessageText) | oneLive))
+	c.arm(1)
+	return c
 }

@@ -1,64 +1,137 @@
 package ctx
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 
 	"github.com/pollmux/pollmux/internal/codec"
 )
 
+// The codes of the router's own errors.
+const (
+	codeBadEnvelope = "bad_envelope"
+	codeBadData     = "bad_data"
+	codeNoRoute     = "no_route"
+	codeBusy        = "busy"
+	codeTimeout     = "timeout"
+	codeInternal    = "internal"
+
+	internalText = "internal error"
+)
+
 // report tells the client and the log about a message that went wrong, unless a
 // handler has dealt with it.
 func (c *Context) report() {
-	e, l := c.socket.endpoint, c.read()
+	e := c.socket.endpoint
 	defer func() {
 		if value := recover(); value != nil { // from an error's or a marshaller's code
 			e.log.Log(slog.LevelError, "pollmux: reporting an error panicked", slog.Any("panic", value))
 		}
 	}()
-	isMessage, answered := c.frameType() != 0, c.has(sent|replied)
-	var text string
-	switch {
-	case c.ErrorStack != "":
+	if c.ErrorStack != "" {
 		c.log(slog.LevelError, "pollmux: handler panicked", slog.String("stack", c.ErrorStack))
-		if text = "internal error"; c.Error == nil {
-			return
-		}
-	case answered:
-		return
-	case c.Error == nil:
-		if !isMessage || l.encoding == nil || isRequestID(l.id) {
-			return // a late answer to a request needs no reply
-		}
-		text = "no route for path " + shorten(l.path)
-		if l.path == "" {
-			text = "no route: the message has no path"
-		}
-	case c.flight.state&badEnvelope != 0:
-		c.log(slog.LevelDebug, "pollmux: bad envelope")
-		text = c.Error.Error()
-	case errors.Is(c.Error, ErrClosed):
-		return
-	default:
-		c.log(slog.LevelError, "pollmux: unhandled error")
-		text = c.Error.Error()
 	}
-	told := answered || isMessage && e.behaviour.ErrorReplies && c.replyError(text)
+	if c.has(sent | replied) {
+		return
+	}
+	answer, deliberate := errors.AsType[*Error](c.Error)
+	switch {
+	case deliberate:
+		c.log(slog.LevelDebug, "pollmux: a handler answered with an error", slog.String("code", answer.Code))
+	case c.Error != nil:
+		answer = c.explainError()
+	case c.ErrorStack == "":
+		answer = c.explainNoRoute()
+	}
+	if answer == nil {
+		return
+	}
+	if e.behaviour.Velaros && !deliberate {
+		answer.Code = ""
+	}
+	wanted := e.behaviour.ErrorReplies || deliberate || c.has(streamed)
+	told := wanted && c.frameType() != 0 && c.replyError(answer, deliberate) == nil
 	if !told && errors.Is(c.Error, ErrBusy) {
 		c.CloseWithStatus(StatusTryAgainLater, "the server is busy")
 	}
 }
 
-func (c *Context) replyError(text string) bool {
-	var value any = map[string]string{"error": text}
-	l := c.read()
-	switch enc := l.encoding; {
-	case enc == nil || enc.marshal == nil && enc.codec == nil:
-		return false
-	case enc.marshal == nil:
-		value = enc.codec.Error(text)
+// explainError logs an Error that is no *Error, and returns what the client may
+// know of it, or nil.
+func (c *Context) explainError() *Error {
+	answer, private := &Error{Code: codeInternal, Message: c.Error.Error()}, internalText
+	switch badData := c.read().readRare().badData; {
+	case c.ErrorStack != "":
+		return &Error{Code: codeInternal, Message: internalText}
+	case c.has(badEnvelope):
+		c.log(slog.LevelDebug, "pollmux: bad envelope")
+		return &Error{Code: codeBadEnvelope, Message: answer.Message}
+	case errors.Is(c.Error, ErrClosed) && (!c.has(streamed) || c.socket.conn.Closed()):
+		return nil
+	case badData != nil && errors.Is(c.Error, badData):
+		c.log(slog.LevelDebug, "pollmux: bad data")
+		answer.Code, private = codeBadData, "invalid data: "+badData.Error()
+	case errors.Is(c.Error, ErrBusy):
+		answer.Code, private = codeBusy, ErrBusy.Error()
+	case errors.Is(c.Error, context.DeadlineExceeded):
+		answer.Code, private = codeTimeout, "timed out"
 	}
-	return c.send(codec.ID{Text: l.id, Numeric: c.has(numericID)}, value) == nil
+	if answer.Code != codeBadData {
+		c.log(slog.LevelError, "pollmux: unhandled error")
+	}
+	if c.socket.endpoint.behaviour.PrivateErrors {
+		answer.Message = private
+	}
+	return answer
+}
+
+// explainNoRoute returns nil if the client needs no reply.
+func (c *Context) explainNoRoute() *Error {
+	switch d := c.read(); {
+	case c.frameType() == 0 || isRequestID(d.id): // a hook, or a late answer
+		return nil
+	case d.encoding == nil:
+		if d.path == "" && c.job.table.HasBound() {
+			c.socket.endpoint.warnNoCodec()
+		}
+		return nil
+	case d.readRare().badEvent != "":
+		return &Error{Code: codeBadEnvelope, Message: d.rare.badEvent}
+	case d.path == "":
+		return &Error{Code: codeNoRoute, Message: "no route: the message has no path"}
+	default:
+		return &Error{Code: codeNoRoute, Message: "no route for path " + shorten(d.path)}
+	}
+}
+
+func (c *Context) replyError(answer *Error, deliberate bool) error {
+	d := c.read()
+	id := codec.ID{Text: d.id, Numeric: c.has(numericID)}
+	switch enc := d.encoding; {
+	case enc == nil || enc.marshal == nil && enc.codec == nil:
+		return errNoMarshaller
+	case enc.marshal == nil:
+		data := codec.ErrorData{Message: answer.Error(), Fields: answer.Fields}
+		return c.sendWith(nil, enc.codec, codec.Header{ID: id, Code: answer.Code}, data)
+	case deliberate: // a custom envelope has no place for the code but its data
+		data := map[string]any{"error": answer.Error(), "code": answer.Code}
+		if len(answer.Fields) > 0 {
+			data["fields"] = codec.ErrorData{Fields: answer.Fields}.FieldList()
+		}
+		return c.send(id, data)
+	default:
+		return c.send(id, map[string]string{"error": answer.Message})
+	}
+}
+
+// refuseClient closes a connection whose open hooks have failed.
+func (c *Context) refuseClient() {
+	if answer, _ := errors.AsType[*Error](c.Error); answer != nil {
+		c.CloseWithStatus(StatusPolicyViolation, answer.Error())
+	} else {
+		c.CloseWithStatus(StatusInternalError, internalText)
+	}
 }
 
 func (c *Context) log(level slog.Level, message string, more ...slog.Attr) {

@@ -1,7 +1,6 @@
 package ctx
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"time"
@@ -14,7 +13,7 @@ const DefaultRequestTimeout = 5 * time.Second
 
 // Request sends data with a new id, and waits for the client's message with the
 // same id. The result is a []byte: the answer's data field, still encoded.
-// Closing the connection ends the wait.
+// The wait also ends when c is done.
 func (c *Context) Request(data any) (any, error) {
 	return c.RequestWithTimeout(data, DefaultRequestTimeout)
 }
@@ -32,7 +31,7 @@ func (c *Context) RequestWithContext(ctx context.Context, data any) (any, error)
 	if err != nil {
 		return nil, err
 	}
-	return answer.flight.payload, nil
+	return answer.job.payload, nil
 }
 
 // RequestInto is Request, and decodes the answer.
@@ -61,71 +60,56 @@ func (c *Context) request(ctx context.Context, data any) (*Context, error) {
 	if c.read().encoding == nil {
 		return nil, errNoMarshaller
 	}
-	s, id, arrival := c.socket, newRequestID(), make(chan *Context, 1)
-	st := s.needStorage()
-	st.expect(id, arrival)
-	defer st.claim(id)
-	if err := c.send(codec.ID{Text: id}, data); err != nil {
+	r, st := &request{id: newRequestID(), answer: make(chan *Context, 1)}, c.socket.needStorage()
+	st.expect(r)
+	defer st.claim(r.id)
+	if err := c.send(codec.ID{Text: r.id}, data); err != nil {
 		return nil, err
 	}
 	cause := ctx.Err()
 	if cause == nil {
-		if f := c.pin(); f != nil {
-			s.conn.Ask(&f.run)
-			defer f.run.Answered()
-		}
+		c.run().Ask()
 		select {
-		case answer := <-arrival:
+		case answer := <-r.answer:
 			return answer, nil
 		case <-ctx.Done():
 			cause = ctx.Err()
-		case <-s.Done():
+		case <-c.needScope().Done():
+			cause = c.needScope().Err()
+		case <-c.messageScope().Done():
 			cause = context.Canceled
 		}
-		if len(arrival) > 0 {
-			return <-arrival, nil
+		if len(r.answer) > 0 {
+			return <-r.answer, nil
 		}
 	}
 	return nil, fmt.Errorf("request cancelled: %w", cause)
 }
 
-func (st *storage) expect(id string, arrival chan<- *Context) {
+// request is a question to the client. Whoever claims it may send the answer, once.
+type request struct {
+	id     string
+	answer chan *Context // capacity 1
+}
+
+func (st *storage) expect(r *request) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	if st.requests == nil {
-		st.requests = map[string]chan<- *Context{}
+		st.requests = map[string]*request{}
 	}
-	st.requests[id] = arrival
-	st.asking.Store(true)
+	st.requests[r.id] = r
+	st.noteExpecting()
 }
 
 // claim removes a pending request. It returns nil if there is none with that id.
-func (st *storage) claim(id string) chan<- *Context {
+func (st *storage) claim(id string) *request {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	arrival := st.requests[id]
+	r := st.requests[id]
 	if delete(st.requests, id); len(st.requests) == 0 {
 		st.requests = nil
-		st.asking.Store(false)
 	}
-	return arrival
-}
-
-// MayAnswer needs no codec: any envelope holds its id as plain text.
-func (a *app) MayAnswer(payload []byte) bool {
-	return (*Socket)(a).stored().asking.Load() && bytes.Contains(payload, requestMark)
-}
-
-// takenAsAnswer reports whether the message, now that it has been identified,
-// goes no further.
-func (c *Context) takenAsAnswer() bool {
-	f, l := c.flight, c.read()
-	f.state &^= identified
-	if st := c.socket.stored(); st.asking.Load() {
-		if arrival := st.claim(l.id); arrival != nil {
-			arrival <- standalone(c.socket, label{id: l.id, path: l.path, encoding: l.encoding}, bytes.Clone(f.data), bytes.Clone(f.payload))
-			return true
-		}
-	}
-	return f.run.Decline()
+	st.noteExpecting()
+	return r
 }

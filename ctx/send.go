@@ -24,9 +24,13 @@ func (c *Context) Send(data any) error {
 	return err
 }
 
-// Reply is Send with the message's id.
-func (c *Context) Reply(data any) error {
-	err := c.send(c.replyID(), data)
+// Reply is Send with the message's id. An [*Error] is sent with its code.
+func (c *Context) Reply(data any) (err error) {
+	if answer, _ := data.(*Error); answer != nil {
+		err = c.replyError(answer, true)
+	} else {
+		err = c.send(c.replyID(), data)
+	}
 	if err == nil {
 		c.markReplied()
 	}
@@ -35,9 +39,9 @@ func (c *Context) Reply(data any) error {
 
 // replyID returns the id that an answer to the message carries.
 func (c *Context) replyID() codec.ID {
-	l := c.read()
-	id := codec.ID{Text: l.id, Numeric: c.has(numericID)}
-	if id.Text == "" && l.encoding != nil {
+	d := c.read()
+	id := codec.ID{Text: d.id, Numeric: c.has(numericID)}
+	if id.Text == "" && d.encoding != nil {
 		id.Text = c.MessageID()
 	}
 	return id
@@ -47,35 +51,59 @@ func (c *Context) replyID() codec.ID {
 func (c *Context) markReplied() { c.mark(replied) }
 
 func (c *Context) send(id codec.ID, data any) error {
-	return c.socket.send((*sender)(c), c.read().encoding, c.frameType(), id, data)
+	return c.socket.send(c.read().encoding, c.frameType(), id, data)
+}
+
+// sendWith is send for an envelope with more keys than an id. valve may be nil.
+func (c *Context) sendWith(valve *wsconn.Valve, format *codec.Codec, header codec.Header, data any) error {
+	scratch := buffer.Get(1 << 10)
+	defer scratch.Release()
+	payload, err := format.AppendWith(scratch.B, header, data)
+	if err != nil {
+		return err
+	}
+	scratch.B = payload
+	return c.socket.write(valve, c.frameType(), format.Kind == codec.JSON, payload)
 }
 
 // Send is [Context.Send] with the codec and the frame type that the connection
 // used last. Before its first message, JSON and strings are text and the rest binary.
 func (s *Socket) Send(data any) error {
-	return s.send(nil, s.encoding.Load(), 0, codec.ID{}, data)
+	return s.noteSent(s.send(s.encoding.Load(), 0, codec.ID{}, data))
 }
 
 // SendText sends a text message as it is, past any codec.
 func (s *Socket) SendText(text string) error {
-	return s.send(nil, rawEncoding, MessageText, codec.ID{}, text)
+	return s.noteSent(s.send(rawEncoding, MessageText, codec.ID{}, text))
 }
 
 // SendBinary sends a binary message as it is, past any codec.
-func (s *Socket) SendBinary(data []byte) error { return s.write(nil, MessageBinary, false, data) }
+func (s *Socket) SendBinary(data []byte) error {
+	return s.noteSent(s.write(nil, MessageBinary, false, data))
+}
+
+// noteSent counts a send by a handler as its answer to an Error, as Context.Send
+// does. Finding the handler is slow, so it is done only while one has failed.
+func (s *Socket) noteSent(err error) error {
+	if err == nil && s.endpoint.failing.Load() > 0 {
+		if j, ok := s.conn.CallersJob().(*job); ok {
+			j.context.mark(sent)
+		}
+	}
+	return err
+}
 
 // rawEncoding passes bytes and strings even where a codec is required.
 var rawEncoding = new(encoding)
 
-// send takes a nil sender outside handlers.
-func (s *Socket) send(from *sender, enc *encoding, kind MessageType, id codec.ID, data any) error {
+func (s *Socket) send(enc *encoding, kind MessageType, id codec.ID, data any) error {
 	switch {
 	case enc != nil && enc.marshal != nil:
 		payload, err := enc.marshal(&OutboundMessage{ID: id.Text, Data: data})
 		if err != nil {
 			return err
 		}
-		return s.write(from, kind, enc.codec == nil || enc.codec.Kind == codec.JSON, payload)
+		return s.write(nil, kind, enc.codec == nil || enc.codec.Kind == codec.JSON, payload)
 	case enc != nil && enc.codec != nil:
 		scratch := buffer.Get(1 << 10)
 		defer scratch.Release()
@@ -84,27 +112,27 @@ func (s *Socket) send(from *sender, enc *encoding, kind MessageType, id codec.ID
 			return err
 		}
 		scratch.B = payload
-		return s.write(from, kind, enc.codec.Kind == codec.JSON, payload)
-	case enc != rawEncoding && s.endpoint.behaviour.RequireCodec:
+		return s.write(nil, kind, enc.codec.Kind == codec.JSON, payload)
+	case enc != rawEncoding && s.endpoint.behaviour.Velaros:
 		return errNoMarshaller
 	}
 	switch data := data.(type) {
 	case []byte:
-		return s.write(from, kind, false, data)
+		return s.write(nil, kind, false, data)
 	case string:
 		scratch := buffer.Get(len(data))
 		defer scratch.Release()
-		return s.write(from, kind, true, append(scratch.B, data...))
+		return s.write(nil, kind, true, append(scratch.B, data...))
 	default:
 		return fmt.Errorf("cannot send a %T: %w", data, errNoMarshaller)
 	}
 }
 
 // write takes the frame type from kind, else from the last message, else from text.
-func (s *Socket) write(from *sender, kind MessageType, text bool, payload []byte) error {
+func (s *Socket) write(valve *wsconn.Valve, kind MessageType, text bool, payload []byte) error {
 	if kind == 0 {
 		kind = MessageType(s.lastType.Load())
 	}
 	s.member.CatchUp()
-	return s.conn.Send(from, kind == MessageText || kind == 0 && text, payload)
+	return s.conn.Send(valve, kind == MessageText || kind == 0 && text, payload)
 }

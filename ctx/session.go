@@ -36,15 +36,15 @@ type Event struct {
 type SessionFunc func(s *Socket, events iter.Seq[Event]) error
 
 type session struct {
+	wsconn.Session
 	socket *Socket
 	serve  SessionFunc
-	run    wsconn.Run
 	ended  bool // EventClose has been yielded
 }
 
 func (n *session) Do() (reusable bool) {
 	s := n.socket
-	s.conn.BeginSession(&n.run)
+	n.Begin()
 	defer func() {
 		if value := recover(); value != nil {
 			s.endpoint.log.Log(slog.LevelError, "pollmux: handler panicked",
@@ -62,7 +62,7 @@ func (n *session) Do() (reusable bool) {
 
 func (n *session) events(yield func(Event) bool) {
 	for !n.ended {
-		op, payload, ok := n.socket.conn.Receive(&n.run)
+		op, payload, ok := n.Receive()
 		event := Event{Kind: EventBinary, Data: payload}
 		switch {
 		case !ok:

@@ -20,7 +20,7 @@ type Socket struct {
 	conn wsconn.Conn
 
 	// Fixed before the connection opens.
-	endpoint *Endpoint
+	endpoint *endpoint
 	facts    handshake.Facts
 	serial   uint64
 	chosen   codec.Kind // the router's codec that the subprotocol names
@@ -61,13 +61,26 @@ func (s *Socket) URL() *url.URL {
 // the request's Pattern names and its PathValue gave.
 func (s *Socket) PathValue(name string) string { return s.facts.PathValue(name) }
 
-// Close is CloseWithStatus with StatusNormalClosure.
-func (s *Socket) Close() { s.CloseWithStatus(StatusNormalClosure, "") }
+// Close is CloseWithStatus with StatusNormalClosure. In a close hook it does nothing.
+func (s *Socket) Close() { s.conn.Close(int(StatusNormalClosure), "") }
 
-// CloseWithStatus closes the connection and returns at once. The first close wins.
+// CloseWithStatus closes the connection and returns at once. The first close wins,
+// except that a close hook can replace the status of one that the server began.
 // The client gets what was sent before, what the close hooks send, and then the
-// status with up to 123 bytes of the reason.
-func (s *Socket) CloseWithStatus(status Status, reason string) { s.conn.Close(int(status), reason) }
+// status with up to 123 bytes of the reason. Messages that have not started never will.
+func (s *Socket) CloseWithStatus(status Status, reason string) {
+	if s.conn.InCloseHooks() && s.conn.CallersJob() != nil {
+		s.conn.Restate(int(status), reason)
+	} else {
+		s.conn.Close(int(status), reason)
+	}
+}
+
+// CloseAt has the connection closed at t, as by CloseWithStatus. Another call
+// replaces this one, and the zero time clears it. It suits a token that expires.
+func (s *Socket) CloseAt(t time.Time, status Status, reason string) {
+	s.conn.CloseAt(t, int(status), reason)
+}
 
 // CloseStatus says how the connection closed. While it is open the status is 0.
 // A connection that was lost has StatusAbnormalClosure and StatusSourceClient.
@@ -88,11 +101,11 @@ var _ context.Context = (*Socket)(nil)
 func (s *Socket) Deadline() (time.Time, bool) { return time.Time{}, false }
 
 // Done returns a channel that is closed when the connection closes.
-func (s *Socket) Done() <-chan struct{} { return s.conn.Done() }
+func (s *Socket) Done() <-chan struct{} { return s.conn.Scope().Done() }
 
 // Err returns context.Canceled once the connection has closed, and nil before.
 func (s *Socket) Err() error {
-	if s.conn.Closed() {
+	if s.conn.Closed() && s.conn.Ending() != nil { // Ending waits until Done is closed
 		return context.Canceled
 	}
 	return nil

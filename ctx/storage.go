@@ -11,14 +11,20 @@ type storage struct {
 	session   *session    // set when a function, not the routes, gets the messages
 	inherited map[any]any // values of the request's context
 
-	asking atomic.Bool // requests is not empty
+	expecting atomic.Bool // there are requests or streams
+	answered  *request    // from Inspect to Job; owned by the loop
 
-	mu       sync.Mutex // guards the maps below
+	mu       sync.Mutex // guards the rest
 	values   map[string]any
-	requests map[string]chan<- *Context
+	requests map[string]*request
+	streams  map[string]*stream
+	cancels  []earlyCancel
 }
 
 var noStorage storage
+
+// noteExpecting needs mu.
+func (st *storage) noteExpecting() { st.expecting.Store(len(st.requests)+len(st.streams) > 0) }
 
 // stored returns the storage, for reading the fields that need no lock.
 func (s *Socket) stored() *storage {

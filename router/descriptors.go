@@ -11,8 +11,10 @@ import (
 // RouteDescriptor describes a public route. Its JSON form is {"Pattern":"/a/b"}.
 type RouteDescriptor struct {
 	Pattern *Pattern
-	// In and Out are the types of the route's Typed handler, or nil.
+	// In and Out are the types of the route's Typed or Stream handler, or nil.
 	In, Out reflect.Type
+	// Stream says that the answer is any number of Outs.
+	Stream bool
 }
 
 type descriptorJSON struct{ Pattern string }
@@ -61,7 +63,10 @@ func (r *Router) describe(d *RouteDescriptor) {
 func (r *Router) describeMounted(child RouterHandler, mount *Pattern) {
 	for _, d := range child.RouteDescriptors() {
 		joined, _ := pattern.Under(pattern.MountPrefix(mount), d.Pattern)
-		r.describe(&RouteDescriptor{Pattern: joined, In: d.In, Out: d.Out})
+		r.describe(&RouteDescriptor{Pattern: joined, In: d.In, Out: d.Out, Stream: d.Stream})
+	}
+	if declarer, ok := child.(interface{ Declarations() Declarations }); ok {
+		r.declare(declarer.Declarations())
 	}
 }
 

@@ -62,7 +62,7 @@ func ExampleRouter_Bind() {
 	printAnswers(ws, `{"id":1,"path":"/items/7","data":{"name":"lamp"}}`, `{"id":2,"path":"/nowhere"}`)
 	// Output:
 	// {"data":["7","lamp"],"id":1}
-	// {"data":{"error":"no route for path /nowhere"},"id":2}
+	// {"id":2,"code":"no_route","data":{"error":"no route for path /nowhere"}}
 }
 
 func ExampleRouter_Use() {
@@ -174,7 +174,7 @@ func ExampleTyped() {
 	ws.Use(json.Middleware())
 	ws.Bind("/quote", router.Typed(func(c *router.Context, in Order) (Quote, error) {
 		if in.Count < 1 {
-			return Quote{}, errors.New("count must be at least 1")
+			return Quote{}, router.Errorf("too_few", "count must be at least 1")
 		}
 		return Quote{Cents: 250 * in.Count}, nil
 	}))
@@ -182,5 +182,5 @@ func ExampleTyped() {
 	printAnswers(ws, `{"id":1,"path":"/quote","data":{"count":2}}`, `{"id":2,"path":"/quote","data":{"count":0}}`)
 	// Output:
 	// {"data":{"Cents":500},"id":1}
-	// {"data":{"error":"count must be at least 1"},"id":2}
+	// {"id":2,"code":"too_few","data":{"error":"count must be at least 1"}}
 }

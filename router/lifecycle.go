@@ -10,9 +10,8 @@ import (
 	"github.com/pollmux/pollmux/netpoll"
 )
 
-// doneGrace is how long Shutdown waits for a handler that has called Done, which
-// may be using the Context for a query, or only waiting for the close.
-const doneGrace = time.Second
+// minGrace is how long even the oldest handler keeps its context after Shutdown.
+const minGrace = time.Second
 
 // sharedPool serves the routers without WithWorkers, while there is one.
 var sharedPool struct {
@@ -72,18 +71,28 @@ func (r *Router) admit() (*wsconn.Group, error) {
 
 // Shutdown ends the router for good. It refuses new upgrades with 503 and starts
 // no message that arrives from now on. Each connection is closed with 1001 once
-// its handlers have returned; those that called Done get a second to do so.
+// its handlers have returned.
+//
+// A running handler keeps its context until it is older than the grace, and for at
+// least a second after the call. So a query is answered, and a subscription ends.
+// A detached handler is cancelled at once. See [WithShutdownGrace] and [WithDrain].
+//
 // Shutdown returns nil when all output is written, all close hooks have run and
 // the workers have stopped. If ctx ends first, it takes up to 20 ms more to send
 // 1001 to the remaining connections and drop them, and returns the error of ctx.
 //
 // http.Server.Shutdown does not know about upgraded connections: call both.
 func (r *Router) Shutdown(ctx context.Context) error {
-	grace := doneGrace
+	r.ready()
+	s := r.settings.Load()
+	plan := wsconn.Plan{Spread: s.Drain, Grace: s.ShutdownGrace, MinGrace: minGrace}
 	if deadline, ok := ctx.Deadline(); ok {
-		grace = min(grace, time.Until(deadline)/2)
+		left := time.Until(deadline)
+		plan.Spread = min(plan.Spread, left/2)
+		half := (left - plan.Spread) / 2
+		plan.Grace, plan.MinGrace = min(plan.Grace, half), min(plan.MinGrace, half)
 	}
-	stopped := r.beginShutdown(grace)
+	stopped := r.beginShutdown(plan)
 	select {
 	case <-stopped:
 		return nil
@@ -101,7 +110,7 @@ func (r *Router) Shutdown(ctx context.Context) error {
 	}
 }
 
-func (r *Router) beginShutdown(grace time.Duration) (stopped <-chan struct{}) {
+func (r *Router) beginShutdown(plan wsconn.Plan) (stopped <-chan struct{}) {
 	hub := r.ready().Hub()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -111,7 +120,7 @@ func (r *Router) beginShutdown(grace time.Duration) (stopped <-chan struct{}) {
 	r.stopped = make(chan struct{})
 	var empty <-chan struct{}
 	if r.pool != nil {
-		empty = r.group.Load().Drain(grace)
+		empty = r.group.Load().Shutdown(plan)
 	}
 	go func() {
 		if empty != nil {

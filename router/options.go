@@ -26,9 +26,10 @@ func WithWorkers(n int) Option {
 	return func(s *settings.Settings) { s.Workers = positive("WithWorkers: n", n) }
 }
 
-// WithMaxBlocked bounds the handlers that are blocked at one time. At total, a
-// handler known to block is skipped with ErrBusy. At perConn, that connection's
-// further messages wait. The defaults are 100,000 and 256.
+// WithMaxBlocked bounds the handlers that are off the event loop at one time. At
+// total, a handler that has been blocking is skipped with ErrBusy, and tried again
+// now and then. At perConn, that connection's further messages wait. The defaults
+// are 100,000 and 256.
 func WithMaxBlocked(total, perConn int) Option {
 	return func(s *settings.Settings) {
 		s.MaxBlocked = positive("WithMaxBlocked: total", total)
@@ -37,7 +38,8 @@ func WithMaxBlocked(total, perConn int) Option {
 }
 
 // WithOrdered starts a connection's message only when the one before has been
-// handled. Answers to requests, pings and closes still get through.
+// handled, or has called [Context.Detach]. Answers to requests, cancels, pings and
+// closes still get through.
 func WithOrdered() Option { return func(s *settings.Settings) { s.Ordered = true } }
 
 // WithMaxMessageSize closes with 1009 a connection that sends a larger message,
@@ -53,8 +55,8 @@ func WithMaxWriteQueue(bytes int) Option {
 	return func(s *settings.Settings) { s.MaxWriteQueue = positive("WithMaxWriteQueue: bytes", bytes) }
 }
 
-// WithMaxBuffered bounds the memory in unfinished messages, waiting messages and
-// write queues over all connections. Past it, those that hold more than an even
+// WithMaxBuffered bounds the memory in clients' messages, from their first byte until
+// they have been handled, and in write queues, over all connections. Past it, those that hold more than an even
 // share are closed with 1013. The default is 1 GiB.
 func WithMaxBuffered(bytes int) Option {
 	return func(s *settings.Settings) { s.MaxBuffered = positive("WithMaxBuffered: bytes", bytes) }
@@ -114,9 +116,28 @@ func WithLogger(logger *slog.Logger) Option {
 }
 
 // WithErrorReplies says whether a bad envelope, a path with no route, or an Error
-// that no handler answered gets the reply {"id":…,"data":{"error":…}}. It is on by
-// default. The client sees the Error's text, but never that of a panic.
+// that no handler answered gets the reply {"id":…,"code":…,"data":{"error":…}}. It is
+// on by default. The client sees the Error's text, but never that of a panic. An
+// [Error], and the error that ends a stream, are sent either way.
 func WithErrorReplies(on bool) Option { return func(s *settings.Settings) { s.ErrorReplies = on } }
+
+// WithPrivateErrors keeps the text of handlers' errors from clients, who get
+// "internal error" for any that is not an [Error] or the router's own. The log
+// still has the text.
+func WithPrivateErrors() Option { return func(s *settings.Settings) { s.PrivateErrors = true } }
+
+// WithShutdownGrace sets the age up to which Shutdown leaves a handler its context.
+// The default is 10 s. It is cut to half of what Shutdown's context allows.
+func WithShutdownGrace(d time.Duration) Option {
+	return func(s *settings.Settings) { s.ShutdownGrace = positive("WithShutdownGrace: d", d) }
+}
+
+// WithDrain makes Shutdown spread its closes over d, so that the clients do not all
+// come back at once. Each is served as usual until its turn. d is cut to half of
+// what Shutdown's context allows.
+func WithDrain(d time.Duration) Option {
+	return func(s *settings.Settings) { s.Drain = positive("WithDrain: d", d) }
+}
 
 // SetMaxReadMessageSize is WithMaxMessageSize, for connections that open later.
 // A negative n lifts the limit to 1 GiB, and 0 changes nothing.

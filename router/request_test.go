@@ -260,7 +260,7 @@ func TestAStrayAnswerLeavesTheRequestWaiting(t *testing.T) {
 		client.Answer(request, 1)
 
 		got := client.Receive().String() + client.Receive().String() // in either order
-		if !strings.Contains(got, `{"data":1,`) || !strings.Contains(got, `no path"},"id":"stray"}`) {
+		if !strings.Contains(got, `{"data":1,`) || !strings.Contains(got, `{"id":"stray","code":"no_route"`) {
 			t.Errorf("got %s", got)
 		}
 		wantNothingMore(t, client)

@@ -10,18 +10,23 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/pollmux/pollmux/ctx"
+	"github.com/pollmux/pollmux/internal/bridge"
 	"github.com/pollmux/pollmux/internal/settings"
 	"github.com/pollmux/pollmux/internal/wsconn"
 	"github.com/pollmux/pollmux/netpoll"
 )
+
+// core is what package ctx does for the router alone.
+var core = bridge.ForRouter[*Context, *Socket, SessionFunc]()
+
+type endpoint = bridge.Endpoint[*Context, *Socket, SessionFunc]
 
 // Router upgrades HTTP requests and routes the messages of their connections. It is
 // safe for concurrent use, and routes may be added while it serves. The zero
 // Router is the same as one from New without options.
 type Router struct {
 	setUp    sync.Once
-	endpoint *ctx.Endpoint
+	endpoint endpoint
 	settings atomic.Pointer[settings.Settings] // replaced under mu
 	group    atomic.Pointer[wsconn.Group]      // set under mu, at the first connection
 
@@ -30,6 +35,7 @@ type Router struct {
 	stopped     chan struct{} // made by Shutdown, closed when all has ended
 	descriptors []*RouteDescriptor
 	bindings    []binding
+	declared    Declarations
 
 	parents        atomic.Pointer[[]*Router] // those that it is mounted in; replaced under mu
 	fallbackLogged atomic.Bool
@@ -50,11 +56,11 @@ func (r *Router) apply(options []Option) {
 		option(&s)
 	}
 	r.settings.Store(&s)
-	r.endpoint = ctx.NewEndpoint(&s)
+	r.endpoint = core.NewEndpoint(&s)
 }
 
 // ready sets up a zero Router. Every exported method goes through it first.
-func (r *Router) ready() *ctx.Endpoint {
+func (r *Router) ready() endpoint {
 	r.setUp.Do(func() { r.apply(nil) })
 	return r.endpoint
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/pollmux/pollmux/internal/pattern"
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/schedule"
 )
 
 // RouterHandler is a handler with routes of its own, such as a mounted *Router.
@@ -48,7 +48,7 @@ func (r *Router) PublicBind(path string, handlers ...any) {
 	descriptor := &RouteDescriptor{Pattern: p}
 	for _, handler := range handlers {
 		if t, ok := handler.(*typed); ok {
-			descriptor.In, descriptor.Out = t.in, t.out
+			descriptor.In, descriptor.Out, descriptor.Stream = t.in, t.out, t.stream
 		}
 	}
 	r.describe(descriptor)
@@ -56,29 +56,34 @@ func (r *Router) PublicBind(path string, handlers ...any) {
 
 // UseOpen adds hooks that run when a connection opens. They form a chain, as
 // middleware does, and finish before the connection's first message starts.
+//
+// If the chain ends with Error set, as after a panic, none of the client's messages
+// runs and the connection closes: with 1008 and the message of an [*Error], or else 1011.
 func (r *Router) UseOpen(handlers ...any) {
-	r.ready().Add(wsconn.OpenJob, nil, false, asHooks(handlers, openHook))
+	r.ready().Add(schedule.OpenHook, nil, false, asHooks(handlers, openHook))
 }
 
 // UseClose adds hooks that run exactly once when a connection has closed, however
-// it did. They form a chain. When the server closed, their sends still arrive.
+// it did. They form a chain. When the server closed, their sends still arrive. When
+// the client did, they come after its messages, but do not wait for a message's last
+// handler once that has taken 100 ms.
 func (r *Router) UseClose(handlers ...any) {
-	r.ready().Add(wsconn.CloseJob, nil, false, asHooks(handlers, closeHook))
+	r.ready().Add(schedule.CloseHook, nil, false, asHooks(handlers, closeHook))
 }
 
 // Handle runs the router's routes inside another router. That one's chain goes on
 // only if they run out. Of a mounted router only the routes count: not its hooks
 // or options.
-func (r *Router) Handle(c *Context) { r.ready().Run(wsconn.MessageJob, c) }
+func (r *Router) Handle(c *Context) { r.ready().Run(schedule.Ordinary, c) }
 
 // HandleOpen runs the router's open hooks, for a parent that passes it to UseOpen.
-func (r *Router) HandleOpen(c *Context) { r.ready().Run(wsconn.OpenJob, c) }
+func (r *Router) HandleOpen(c *Context) { r.ready().Run(schedule.OpenHook, c) }
 
 // HandleClose runs the router's close hooks, for a parent that passes it to UseClose.
-func (r *Router) HandleClose(c *Context) { r.ready().Run(wsconn.CloseJob, c) }
+func (r *Router) HandleClose(c *Context) { r.ready().Run(schedule.CloseHook, c) }
 
 func (r *Router) add(p *Pattern, bound bool, handlers []any) {
-	r.ready().Add(wsconn.MessageJob, p, bound, handlers)
+	r.ready().Add(schedule.Ordinary, p, bound, handlers)
 	for _, handler := range handlers {
 		r.remember(handler, p)
 		if child, ok := handler.(RouterHandler); ok {

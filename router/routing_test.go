@@ -35,7 +35,7 @@ func TestUnansweredFailuresGetAnErrorReply(t *testing.T) {
 		wantData(t, client.Call(path, nil), want)
 	}
 	client.Send("/error", nil)
-	wantFrame(t, client.Receive(), `{"data":{"error":"out of stock"}}`)
+	wantFrame(t, client.Receive(), `{"code":"internal","data":{"error":"out of stock"}}`)
 
 	client.WriteText(`{"id":"7","path":5}`)
 	if m := client.Receive(); m.ID != "7" || !strings.Contains(string(m.Data), "path") {
@@ -130,7 +130,7 @@ func TestANumericIDComesBackAsItWasSent(t *testing.T) {
 		client.WriteText(`{"path":"/ping","id":` + id + `}`)
 		wantFrame(t, client.Receive(), `{"data":{"message":"pong"},"id":`+id+`}`)
 		client.WriteText(`{"path":"/error","id":` + id + `}`)
-		wantFrame(t, client.Receive(), `{"data":{"error":"out of stock"},"id":`+id+`}`)
+		wantFrame(t, client.Receive(), `{"id":`+id+`,"code":"internal","data":{"error":"out of stock"}}`)
 	}
 }
 

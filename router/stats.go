@@ -6,7 +6,7 @@ type Stats struct {
 	Connections     int // open now
 	Fallback        int // of those, how many need a goroutine because they cannot be polled
 	BlockedHandlers int // handlers that have left the event loop and not yet returned
-	QueuedBytes     int // in write queues, waiting messages and unfinished messages
+	QueuedBytes     int // in write queues, and in input that has not been handled yet
 	Rooms           int // with members on this router
 	UnheardRooms    int // of those, how many cannot hear the broker now
 
@@ -16,6 +16,7 @@ type Stats struct {
 	MessagesOut uint64
 	BytesIn     uint64 // of messages, without framing or compression
 	BytesOut    uint64
+	Dropped     uint64 // messages that a close or a shutdown kept from their handlers
 	Handoffs    uint64 // times that a loop moved on from a blocked handler
 
 	// Closes counts closed connections by status. 3000 stands for all of 3000 to
@@ -36,7 +37,7 @@ func (r *Router) Stats() Stats {
 	s := group.Stats()
 	stats.Connections, stats.Fallback, stats.PerWorker = s.Conns, s.Fallback, s.PerWorker
 	stats.BlockedHandlers, stats.QueuedBytes = s.Blocked, s.Buffered
-	stats.Accepted, stats.Handoffs = s.Accepted, s.Handoffs
+	stats.Accepted, stats.Handoffs, stats.Dropped = s.Accepted, s.Handoffs, s.Dropped
 	stats.MessagesIn, stats.MessagesOut = s.MessagesIn, s.MessagesOut
 	stats.BytesIn, stats.BytesOut = s.BytesIn, s.BytesOut
 	for code, count := range s.Closes {

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 )
@@ -8,6 +9,7 @@ import (
 type typed struct {
 	handle  func(*Context)
 	in, out reflect.Type
+	stream  bool
 }
 
 func (t *typed) Handle(c *Context) { t.handle(c) }
@@ -15,15 +17,18 @@ func (t *typed) Handle(c *Context) { t.handle(c) }
 // Typed makes a handler that decodes the message into an In, calls handler, and
 // replies with its Out. An error from any of the three becomes the Context's
 // Error. With struct{} as In, nothing is decoded. PublicBind records both types.
+//
+// If In or *In has the method Validate() error, it is called before handler. Its
+// error has the code "bad_data", unless it is an [Error].
 func Typed[In, Out any](handler func(c *Context, in In) (Out, error)) Handler {
 	if handler == nil {
 		panic("router.Typed: the handler is nil")
 	}
-	inType, decode := reflect.TypeFor[In](), decoderFor[In]()
-	return &typed{in: inType, out: reflect.TypeFor[Out](), handle: func(c *Context) {
-		in, err := decode(c)
+	read := readerFor[In]()
+	return &typed{in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](), handle: func(c *Context) {
+		in, err := read(c)
 		if err != nil {
-			c.Error = fmt.Errorf("invalid data: %w", err)
+			c.Error = err
 			return
 		}
 		out, err := handler(c, in)
@@ -34,6 +39,66 @@ func Typed[In, Out any](handler func(c *Context, in In) (Out, error)) Handler {
 			c.Error = err
 		}
 	}}
+}
+
+// Stream is [Typed] for an answer in many parts. Each call of send gives the client
+// {"id":…,"event":"item","data":…}, and waits while the client is behind. When
+// handler returns, the client gets {"id":…} or the error.
+//
+// The client can cancel. That ends c, makes send fail, and no more frames follow.
+// A stream is detached, as by [Context.Detach], and counts against [WithMaxBlocked].
+// It needs the JSON, MessagePack or protobuf codec.
+func Stream[In, Out any](handler func(c *Context, in In, send func(Out) error) error) Handler {
+	if handler == nil {
+		panic("router.Stream: the handler is nil")
+	}
+	read := readerFor[In]()
+	return &typed{in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](), stream: true, handle: func(c *Context) {
+		in, err := read(c)
+		if err == nil {
+			err = core.Stream(c, func(c *Context, send func(any) error) error {
+				return handler(c, in, func(item Out) error { return send(item) })
+			})
+		}
+		if err != nil {
+			c.Error = err
+		}
+	}}
+}
+
+type validator interface{ Validate() error }
+
+// readerFor returns a function that decodes and validates an In.
+func readerFor[In any]() func(*Context) (In, error) {
+	decode, validate := decoderFor[In](), validatorFor[In]()
+	return func(c *Context) (In, error) {
+		in, err := decode(c)
+		if err != nil {
+			return in, fmt.Errorf("invalid data: %w", err)
+		}
+		if validate == nil {
+			return in, nil
+		}
+		in, err = validate(in)
+		if _, coded := errors.AsType[*Error](err); err != nil && !coded {
+			err = Errorf("bad_data", "%w", err)
+		}
+		return in, err
+	}
+}
+
+// validatorFor returns nil if there is nothing to call. Validate may change its receiver.
+func validatorFor[In any]() func(In) (In, error) {
+	switch t, method := reflect.TypeFor[In](), reflect.TypeFor[validator](); {
+	case t.Kind() != reflect.Interface && t.Implements(method):
+		return func(in In) (In, error) { return in, any(in).(validator).Validate() }
+	case reflect.PointerTo(t).Implements(method):
+		return func(in In) (In, error) {
+			err := any(&in).(validator).Validate()
+			return in, err
+		}
+	}
+	return nil
 }
 
 // decoderFor gives a pointer type something to point at, as protobuf needs.

@@ -96,7 +96,7 @@ func TestShutdownLetsHandlersFinishAndFlushes(t *testing.T) {
 
 func TestShutdownEndsParkedHandlersAndSessions(t *testing.T) {
 	t.Parallel()
-	ws := wstest.NewRouter(t)
+	ws := wstest.NewRouter(t, router.WithShutdownGrace(short))
 	ws.Use(park)
 	routes := http.NewServeMux()
 	routes.Handle("/", ws)

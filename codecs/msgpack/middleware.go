@@ -1,10 +1,13 @@
 package msgpack
 
-import "github.com/pollmux/pollmux/ctx"
+import (
+	"github.com/pollmux/pollmux/ctx"
+	"github.com/pollmux/pollmux/internal/bridge"
+)
 
 // Middleware returns the handler that takes a message's id, path and payload from
 // its MessagePack envelope and encodes what is sent back. Pass it to Use as it is,
 // ahead of the routes.
 func Middleware() func(*ctx.Context) {
-	return ctx.CodecMiddleware(format)
+	return bridge.CodecMiddleware[*ctx.Context](format)
 }

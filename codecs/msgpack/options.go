@@ -4,6 +4,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/pollmux/pollmux/ctx"
+	"github.com/pollmux/pollmux/internal/bridge"
 	"github.com/pollmux/pollmux/internal/codec"
 )
 
@@ -24,7 +25,7 @@ func MiddlewareWith(options ...Option) func(*ctx.Context) {
 	for _, option := range options {
 		option(&s)
 	}
-	return ctx.CodecMiddleware(s.dialect.newCodec())
+	return bridge.CodecMiddleware[*ctx.Context](s.dialect.newCodec())
 }
 
 var format = ownTags.newCodec()

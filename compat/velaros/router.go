@@ -2,6 +2,7 @@ package velaros
 
 import (
 	"context"
+	"iter"
 	"log/slog"
 	"net/http"
 	"sync"
@@ -38,7 +39,7 @@ func defaults(s *settings.Settings) {
 	s.Logger = slog.New(slog.DiscardHandler)
 	s.AnyOriginByDefault = true
 	s.NotUpgradeIs400 = true
-	s.Behaviour = settings.Behaviour{OwnData: true, RequireCodec: true, StringIDsOnly: true}
+	s.Behaviour = settings.Behaviour{Velaros: true}
 }
 
 // Native returns the same router as a *router.Router, for code that takes one.
@@ -109,6 +110,29 @@ func (r *Router) Publish(room string, data any) error { return r.Native().Publis
 
 // Members is [router.Router.Members].
 func (r *Router) Members(room string) int { return r.Native().Members(room) }
+
+// Sockets is [router.Router.Sockets].
+func (r *Router) Sockets(room string) iter.Seq[*Socket] { return r.Native().Sockets(room) }
+
+// Disconnect is [router.Router.Disconnect].
+func (r *Router) Disconnect(room string, status Status, reason string) error {
+	return r.Native().Disconnect(room, status, reason)
+}
+
+// Position is [router.Router.Position].
+func (r *Router) Position(room string) (string, error) { return r.Native().Position(room) }
+
+// Presence is [router.Router.Presence].
+func (r *Router) Presence(room string) ([]router.Present, error) { return r.Native().Presence(room) }
+
+// DeclarePush is [router.Router.DeclarePush].
+func (r *Router) DeclarePush(path string, example any) { r.Native().DeclarePush(path, example) }
+
+// DeclareErrors is [router.Router.DeclareErrors].
+func (r *Router) DeclareErrors(codes ...string) { r.Native().DeclareErrors(codes...) }
+
+// Declarations is [router.Router.Declarations].
+func (r *Router) Declarations() router.Declarations { return r.Native().Declarations() }
 
 // Stats is [router.Router.Stats].
 func (r *Router) Stats() router.Stats { return r.Native().Stats() }

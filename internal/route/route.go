@@ -3,6 +3,7 @@
 package route
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -13,8 +14,8 @@ import (
 
 // Step is one handler of a Route.
 type Step[H any] struct {
-	Handler H
-	Site    *wsconn.Site // nil for the library's own handlers
+	Action         H
+	wsconn.Handler // Last is set in an Entry's own Steps
 }
 
 // Route is one registration. It does not change once added.
@@ -31,12 +32,26 @@ type List[H any] struct {
 	table  atomic.Pointer[Table[H]] // nil after a change
 }
 
-// Add appends a route. It counts from the next message.
-func (l *List[H]) Add(r *Route[H]) {
+// Add appends a route, and returns its index. It counts from the next message.
+func (l *List[H]) Add(r *Route[H]) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.routes = append(l.routes, r)
 	l.table.Store(nil)
+	return len(l.routes) - 1
+}
+
+// FirstBound returns the pattern of the first endpoint within scope, or nil. A nil
+// scope is everything.
+func (l *List[H]) FirstBound(scope *pattern.Pattern) *pattern.Pattern {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, r := range l.routes {
+		if r.Bound && (scope == nil || pattern.Matches(scope, r.Pattern.String())) {
+			return r.Pattern
+		}
+	}
+	return nil
 }
 
 // Table returns the routes as they are now.
@@ -55,7 +70,7 @@ func (l *List[H]) build() *Table[H] {
 		for i, r := range l.routes {
 			entries[i] = Entry[H]{Route: r, Match: r.Pattern, Mount: r.Pattern}
 		}
-		l.table.Store(newTable(entries))
+		l.table.Store(newTable(entries, false))
 	}
 	return l.table.Load()
 }
@@ -63,6 +78,7 @@ func (l *List[H]) build() *Table[H] {
 // Entry is one way of reaching a Route. A mounted route can have two.
 type Entry[H any] struct {
 	*Route[H]
+	Steps []Step[H]
 	Match *pattern.Pattern // nil matches every path
 	Mount *pattern.Pattern // where a router among the steps is mounted
 	next  int              // index of the first entry of the next Route
@@ -73,12 +89,13 @@ func (e *Entry[H]) Matches(path string) bool { return e.Match == nil || pattern.
 
 // Table is an immutable snapshot of a List.
 type Table[H any] struct {
-	entries []Entry[H]
-	tree    *radix.Tree
-	mounted sync.Map // *pattern.Pattern of the mount → *Table[H]
+	entries  []Entry[H]
+	tree     *radix.Tree
+	hasBound bool
+	mounted  sync.Map // *pattern.Pattern of the mount → *Table[H]
 }
 
-func newTable[H any](entries []Entry[H]) *Table[H] {
+func newTable[H any](entries []Entry[H], mounted bool) *Table[H] {
 	var tree radix.Builder
 	for i := range entries {
 		e := &entries[i]
@@ -93,8 +110,33 @@ func newTable[H any](entries []Entry[H]) *Table[H] {
 			tree.Add(key, int32(i))
 		}
 	}
-	return &Table[H]{entries: entries, tree: tree.Build()}
+	t := &Table[H]{entries: entries, tree: tree.Build()}
+	t.markLast(mounted)
+	return t
 }
+
+// markLast finds the handlers that are expected to end a chain: the last of an
+// endpoint, unless it stands before other endpoints as their guard, and the last of all.
+func (t *Table[H]) markLast(mounted bool) {
+	for i := range t.entries {
+		e := &t.entries[i]
+		e.Steps = slices.Clone(e.Route.Steps)
+		e.Steps[len(e.Steps)-1].Last = e.Bound || e.next == len(t.entries) && !mounted
+		if !e.Bound {
+			continue
+		}
+		t.hasBound = true
+		text := e.Match.String() // as a path, it stands for those that e matches
+		for _, earlier := range t.tree.Lookup(nil, text) {
+			if guard := &t.entries[earlier]; guard.next <= i && guard.Matches(text) {
+				guard.Steps[len(guard.Steps)-1].Last = false
+			}
+		}
+	}
+}
+
+// HasBound reports whether the table has an endpoint.
+func (t *Table[H]) HasBound() bool { return t.hasBound }
 
 // Empty reports whether the table has no routes.
 func (t *Table[H]) Empty() bool { return len(t.entries) == 0 }
@@ -129,15 +171,16 @@ func (t *Table[H]) search(from int, path string) *Entry[H] {
 // Each route is tried on the whole path, and then below the mount's prefix unless
 // it spells that prefix out.
 func (t *Table[H]) MountedAt(mount *pattern.Pattern) *Table[H] {
-	if mount == nil {
-		return t
-	}
 	if known, ok := t.mounted.Load(mount); ok {
 		return known.(*Table[H])
 	}
 	prefix := pattern.MountPrefix(mount)
 	entries := make([]Entry[H], 0, 2*len(t.entries))
 	for _, e := range t.entries {
+		if mount == nil {
+			entries = append(entries, e)
+			continue
+		}
 		if e.Match == nil {
 			entries = append(entries, Entry[H]{Route: e.Route, Mount: mount})
 			continue
@@ -147,6 +190,6 @@ func (t *Table[H]) MountedAt(mount *pattern.Pattern) *Table[H] {
 			entries = append(entries, Entry[H]{Route: e.Route, Match: joined, Mount: joined})
 		}
 	}
-	known, _ := t.mounted.LoadOrStore(mount, newTable(entries))
+	known, _ := t.mounted.LoadOrStore(mount, newTable(entries, true))
 	return known.(*Table[H])
 }

@@ -11,8 +11,10 @@ import (
 // Settings is the result of applying options to Default.
 type Settings struct {
 	wsconn.Limits
-	Workers int          // 0 means the shared pool
-	Logger  *slog.Logger // nil means slog.Default at the time of use
+	Workers       int          // 0 means the shared pool
+	Logger        *slog.Logger // nil means slog.Default at the time of use
+	ShutdownGrace time.Duration
+	Drain         time.Duration
 	Handshake
 	Rooms
 	Behaviour
@@ -21,9 +23,11 @@ type Settings struct {
 // Behaviour is the part of Settings that handlers notice.
 type Behaviour struct {
 	ErrorReplies  bool
-	OwnData       bool // Data is a copy, and outlives the handler
-	RequireCodec  bool // without a codec, Send and Unmarshal fail instead of passing bytes
-	StringIDsOnly bool // a numeric id is a bad envelope
+	PrivateErrors bool
+	// Velaros keeps that library's ways. Data is a copy and outlives the handler,
+	// sending needs a codec, ids are strings, Err returns Error, a failed open hook
+	// closes nothing, and there are no pings or error codes.
+	Velaros bool
 }
 
 // Default returns the settings of a router made without options.
@@ -40,6 +44,7 @@ func Default() Settings {
 			PingInterval:      30 * time.Second,
 			PingTimeout:       30 * time.Second,
 		},
-		Behaviour: Behaviour{ErrorReplies: true},
+		ShutdownGrace: 10 * time.Second,
+		Behaviour:     Behaviour{ErrorReplies: true},
 	}
 }

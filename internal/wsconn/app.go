@@ -1,40 +1,43 @@
 package wsconn
 
-import "github.com/pollmux/pollmux/internal/frame"
-
-// Kind says what a Job is for.
-type Kind uint8
-
-// The kinds of Job.
-const (
-	MessageJob Kind = iota // one message
-	AnswerJob              // a message that may answer a request, and so is never refused
-	ProbeJob               // the same, out of turn: it must Decline if it is no answer
-	OpenJob                // finishes before any message starts
-	CloseJob               // runs exactly once
+import (
+	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/schedule"
 )
 
-// App is the application side of a connection. It is called on the loop.
+// App is the application side of a connection. It is called on the loop, and runs
+// none of the user's code there.
 type App interface {
-	// Job prepares work without running users' code. It returns nil if
-	// there is none. payload stays valid until the Job has been done.
-	// spare is nil, or an earlier Job that may be filled in again.
-	Job(spare Job, kind Kind, op frame.Op, payload []byte) (Job, *Run)
-	// MayAnswer reports whether payload could be the answer to a pending request.
-	MayAnswer(payload []byte) bool
+	// Inspect looks at a message that has just arrived, and would have that fate.
+	Inspect(op frame.Op, payload []byte, fate schedule.Fate) Finding
+	// Control acts on a message that was found to be a LaterControl.
+	Control(payload []byte)
+	// Expecting reports whether handlers wait for an answer or could be cancelled.
+	Expecting() bool
+	// Job prepares work, or returns nil if there is none. payload stays valid until
+	// the Job has been done. spare is nil, or an earlier Job to fill in again.
+	Job(spare Job, kind schedule.Kind, op frame.Op, payload []byte) (Job, *Run)
 	// Flush sends what must go before a Close frame.
 	Flush()
+	// Lost reports messages that a close could wait for no longer. It may be
+	// called off the loop.
+	Lost(messages int)
 }
 
-// Job is users' code. It may block.
+// Finding is what Inspect makes of a message.
+type Finding uint8
+
+// The kinds of Finding.
+const (
+	Ordinary     Finding = iota
+	Handled              // a ping or a cancel, which Inspect has dealt with
+	LaterControl         // a cancel, perhaps for a message that has not started
+	Answer               // to a request; the next call of Job is for it
+	LikelyAnswer         // only the application's own codec can tell
+)
+
+// Job is the user's code. It may block.
 type Job interface {
 	// Do reports whether nothing refers to the Job or its Run any more.
 	Do() (reusable bool)
-}
-
-// Sender is the origin of a message.
-type Sender interface {
-	// Run returns the Run that the sender belongs to, or nil if there is none or
-	// it has ended. It is asked only off the usual path.
-	Run() *Run
 }

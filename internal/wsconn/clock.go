@@ -6,21 +6,22 @@ import (
 	"github.com/pollmux/pollmux/internal/frame"
 )
 
+// A timer takes about a millisecond at least. A wait this short is spent in turns of the loop.
+const tooShortForTimer = afterStreak
+
 var errMessageTimeout = &frame.Fault{Code: frame.PolicyViolation, Reason: "a message was started and not finished in time"}
 
 // OnTick implements netpoll.Ticker.
 func (c *Conn) OnTick(wall time.Time) {
 	now := wall.Sub(epoch)
-	c.accountMemory()
-	c.dropPassing(now)
-	if c.gated {
-		c.net.Wake() // frees the gate if its handlers have returned
-	}
-	if c.progress&closeSeen != 0 {
-		if now-c.clock.since >= c.WriteTimeout {
-			c.sendClose() // a hook is stuck
-		}
+	c.accountMemory(c.heldIn())
+	c.dropTransient(now)
+	if c.closed.Load() {
+		c.checkClose(now)
 		return
+	}
+	if x := c.extras.Load(); x != nil {
+		c.checkExpiry(x)
 	}
 	c.checkMessage(now)
 	if c.PingInterval > 0 {
@@ -33,8 +34,8 @@ func (c *Conn) checkMessage(now time.Duration) {
 	case !c.parser.Unfinished() || k.paused:
 		k.timing = false
 	case !k.timing:
-		k.timing, c.needPassing().messageSince = true, now
-	case now-c.passing.messageSince >= c.MessageTimeout:
+		k.timing, c.needTransient().messageSince = true, now
+	case now-c.transient.messageSince >= c.MessageTimeout:
 		c.fault(errMessageTimeout)
 		c.net.Wake()
 	}
@@ -43,7 +44,7 @@ func (c *Conn) checkMessage(now time.Duration) {
 // throttled applies the rate limit: a message may start while those before it
 // are paid for to within a burst.
 func (c *Conn) throttled() bool {
-	p, now := c.needPassing(), monotonic()
+	p, now := c.needTransient(), monotonic()
 	p.allowance = max(p.allowance, now)
 	wait := p.allowance - now - time.Duration(c.Burst-1)*c.messageCost
 	if wait > 0 {
@@ -55,7 +56,11 @@ func (c *Conn) throttled() bool {
 // wakeIn has OnReady called after delay at the latest. Each call of OnReady asks
 // again for the times that it still waits for.
 func (c *Conn) wakeIn(delay time.Duration) {
-	p, now := c.needPassing(), monotonic()
+	if delay <= tooShortForTimer {
+		c.net.Wake()
+		return
+	}
+	p, now := c.needTransient(), monotonic()
 	if p.wakeAt > now && p.wakeAt <= now+delay {
 		return
 	}

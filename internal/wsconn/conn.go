@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/runner"
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -22,29 +24,30 @@ type Conn struct {
 	app    App
 
 	// Owned by the loop.
-	passing  *passing // nil while there is nothing in it
-	parser   frame.Parser
-	clock    clock
-	progress progress
-	gated    bool // gate may be in use
+	transient *transient // nil while there is nothing in it
+	parser    frame.Parser
+	clock     clock
+	input     inputState
+	output    outputState
+	stopping  bool // the schedule has been told of a shutdown
 
 	closeSent bool        // guarded by mu
-	closed    atomic.Bool // set under mu
-	rejected  atomic.Bool
+	closed    atomic.Bool // contexts are cancelled and sends fail; set under mu
+	barred    atomic.Bool // no handler but a close hook may be entered
 	slow      atomic.Bool // an Offer was refused
 
-	mu      sync.Mutex // guards the rest; never held while calling app
-	gate    *gate
-	end     *Ending      // set with closed
-	life    *lifetime    // made on demand
-	heldOut atomic.Int64 // bytes of output counted in group.buffered; read freely
+	mu       sync.Mutex                        // never held while calling app
+	schedule atomic.Pointer[schedule.Schedule] // nil while idle; set and used under mu
+	end      *Ending                           // set with closed; guarded by mu
+	extras   atomic.Pointer[extras]            // set once, on demand
+	heldOut  atomic.Int64                      // bytes of output counted in group.buffered; set under mu
 }
 
-// passing is the loop's state that an idle connection does without.
-type passing struct {
+// transient is the loop's state that an idle connection does without.
+type transient struct {
 	response []byte  // the 101, until it is sent
-	ending   *Ending // set with unparsable: an end from the client's side that waits its turn
-	heldIn   int     // bytes of input counted in group.buffered
+	ending   *Ending // how the input ended, which waits for the messages before it
+	heldIn   int     // bytes of unparsed input counted in group.buffered
 
 	messageSince time.Duration // first sweep that saw the unfinished message, while clock.timing
 	allowance    time.Duration // rate limit: when all messages so far are paid for
@@ -52,57 +55,76 @@ type passing struct {
 	timer        *time.Timer
 }
 
-func (c *Conn) needPassing() *passing {
-	if c.passing == nil {
-		c.passing = new(passing)
+func (c *Conn) needTransient() *transient {
+	if c.transient == nil {
+		c.transient = new(transient)
 	}
-	return c.passing
+	return c.transient
 }
 
-// dropPassing frees c.passing if all of it has passed.
-func (c *Conn) dropPassing(now time.Duration) {
-	if p := c.passing; p != nil && p.ending == nil && p.heldIn == 0 && !c.clock.timing && max(p.allowance, p.wakeAt) < now {
-		c.passing = nil
+// dropTransient frees c.transient if nothing in it is needed any more.
+func (c *Conn) dropTransient(now time.Duration) {
+	if p := c.transient; p != nil && p.ending == nil && p.heldIn == 0 && !c.clock.timing && max(p.allowance, p.wakeAt) < now {
+		c.transient = nil
 	}
 }
 
-// progress is a set of one-way steps.
-type progress uint8
+// extras is what only some connections need, and then keep.
+type extras struct {
+	contexts contexts // guarded by Conn.mu
+	session  *Session // guarded by Conn.mu
+	line     atomic.Pointer[line]
+	expiry   atomic.Pointer[expiry]
+}
 
-const (
-	unparsable   progress = 1 << iota // input is ignored
-	peerDone                          // its Close frame or the end of its stream has come
-	closeSeen                         // the loop has noticed closed
-	hooksStarted                      // the CloseJob has begun
-	left                              // the group has been told that nothing is left
-)
+func (c *Conn) needExtras() *extras {
+	if c.extras.Load() == nil {
+		c.extras.CompareAndSwap(nil, new(extras))
+	}
+	return c.extras.Load()
+}
 
 // OnReady implements netpoll.Handler. Wherever a step reports false, the loop has
 // gone to another goroutine, and this one must touch nothing more.
 func (c *Conn) OnReady(t *netpoll.Turn) {
-	if c.net == nil && !c.open(t) {
+	isNew := c.net == nil
+	if isNew {
+		c.open(t)
+	}
+	w := c.worker
+	w.runner = runner.OfTurn(t)
+	if w.current != nil {
+		c.takeOver(w.current)
+		w.current, w.slice.steps = nil, -1
+	} else {
+		w.slice = timeSlice{}
+	}
+	if isNew && !c.start(t, schedule.OpenHook, new(frame.Message)) {
 		return
 	}
-	if r := c.worker.current; r != nil {
-		c.worker.current = nil
-		c.detach(r)
+	if x := c.extras.Load(); x != nil {
+		x.line.Load().nudge()
+		c.checkExpiry(x)
 	}
-	if !c.serveInput(t) {
+	if grace := c.group.grace.Load(); grace != nil {
+		c.stop(*grace)
+	}
+	if !c.serve(t) {
 		return
 	}
-	c.worker.publishInput()
-	if c.advanceClose(t) {
-		c.accountMemory()
+	w.publishInput()
+	if c.input == ended && c.output == closeQueued {
+		c.net.Close()
 	}
+	c.accountMemory(c.parser.Held() + len(t.Data()))
 }
 
-func (c *Conn) open(t *netpoll.Turn) bool {
+func (c *Conn) open(t *netpoll.Turn) {
 	c.net = t.Conn()
 	c.worker = &c.group.workers[c.net.Worker()]
 	c.countOpen(1)
 	c.group.accepted.Add(1)
 	c.clock.heard = true
-	_ = c.net.Send(nil, c.passing.response) // a failure comes back as a close
-	c.passing = nil
-	return c.start(t, OpenJob, new(frame.Message))
+	_ = c.net.Send(nil, c.transient.response) // a failure comes back as a close
+	c.transient = nil
 }

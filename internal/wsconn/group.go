@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -15,9 +17,6 @@ var (
 	ErrShuttingDown = errors.New("the server is shutting down")
 	ErrTooManyConns = errors.New("the server is at its connection limit")
 )
-
-// AbortGrace is enough for the workers, and the fallback's writers, to send a last frame.
-const AbortGrace = 20 * time.Millisecond
 
 // Limits are a Group's bounds. Only MaxConns, Rate and the heartbeat may be 0.
 type Limits struct {
@@ -42,21 +41,20 @@ type Group struct {
 	workers  []workerState
 	settings atomic.Pointer[settings]
 
-	// drainUntil is 0 until Drain. Then it is the time, on the monotonic clock,
-	// until which a handler that watches Done is waited for.
-	drainUntil atomic.Int64
-
-	blocked atomic.Int64 // handlers that lost the loop and have not returned
+	grace   atomic.Pointer[schedule.Grace] // set when a shutdown stops every connection
+	blocked atomic.Int64                   // handlers that lost the loop and have not returned
 
 	_        [64]byte     // the fields above are read on every message
-	buffered atomic.Int64 // bytes in unfinished messages and in queues
+	buffered atomic.Int64 // bytes of input and output
 	open     atomic.Int64 // admitted and not yet closed
 	accepted atomic.Uint64
+	dropped  atomic.Uint64 // messages
 	closes   [closeBuckets]atomic.Uint64
 
-	mu    sync.Mutex    // orders changes of live, and Admit with Drain
-	live  atomic.Int64  // admitted, and with a descriptor, a hook or a handler left
-	empty chan struct{} // closed when draining and live is 0
+	mu       sync.Mutex    // orders changes of live, and Admit with Shutdown
+	shutDown bool          // guarded by mu
+	live     atomic.Int64  // admitted, and with a descriptor, a hook or a handler left
+	empty    chan struct{} // closed when shut down and live is 0
 }
 
 // settings are fixed for a connection when it opens.
@@ -64,6 +62,7 @@ type settings struct {
 	Limits
 	group        *Group
 	net          netpoll.Config
+	rules        schedule.Rules
 	messageCost  time.Duration // of one message under the rate limit
 	pauseReading int           // at this many queued bytes
 }
@@ -90,6 +89,7 @@ func (g *Group) SetLimits(limits Limits) {
 		Linger:       min(limits.WriteTimeout, 2*time.Second),
 		Tick:         tick,
 	}
+	s.rules = schedule.Rules{Ordered: limits.Ordered, MaxRunning: limits.MaxBlockedPerConn, Timeout: limits.WriteTimeout}
 	if limits.Rate > 0 {
 		s.messageCost = time.Duration(float64(time.Second) / limits.Rate)
 	}
@@ -100,7 +100,7 @@ func (g *Group) SetLimits(limits Limits) {
 func (g *Group) Admit() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.draining() {
+	if g.shutDown {
 		return ErrShuttingDown
 	}
 	if limit := g.settings.Load().MaxConns; limit > 0 && g.open.Load() >= int64(limit) {
@@ -123,13 +123,15 @@ type Handshake struct {
 	Response []byte // the 101, sent with whatever the open hooks send
 	Early    []byte // frames that arrived with the request
 	Deflate  bool
+	Window   frame.Window
 }
 
 // Open starts c, a zero Conn, in an admitted place. It returns why c is on the
 // fallback, if it is.
 func (g *Group) Open(c *Conn, app App, h Handshake) (fallback, err error) {
 	c.settings, c.app = g.settings.Load(), app
-	c.passing, c.parser.Deflate = &passing{response: h.Response}, h.Deflate
+	c.transient, c.parser.Deflate = &transient{response: h.Response}, h.Deflate
+	c.parser.Window = h.Window
 	conn, err := g.pool.Add(h.Conn, h.Early, c, &c.settings.net)
 	if err != nil {
 		g.Cancel()
@@ -141,48 +143,13 @@ func (g *Group) Open(c *Conn, app App, h Handshake) (fallback, err error) {
 func (g *Group) leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.live.Add(-1) == 0 && g.draining() {
+	if g.live.Add(-1) == 0 && g.shutDown {
 		close(g.empty)
 	}
 }
 
-func (g *Group) draining() bool { return g.drainUntil.Load() != 0 }
-
-// Drain refuses new connections and messages, and closes each connection with
-// 1001 when its handlers have returned. Handlers that watch Done may be waiting
-// for just that, so they are given only grace. The channel is closed when
-// nothing is left.
-func (g *Group) Drain(grace time.Duration) <-chan struct{} {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if !g.draining() {
-		g.drainUntil.Store(int64(monotonic() + max(grace, 1)))
-		if g.live.Load() == 0 {
-			close(g.empty)
-		}
-		g.each(func(c *Conn) { c.net.Wake() })
-	}
-	return g.empty
-}
-
-// Abort ends every connection without waiting for its handlers. Its Close frame
-// gets AbortGrace to leave.
-func (g *Group) Abort() {
-	g.each(func(c *Conn) {
-		c.Close(shutdownClose.Code, shutdownClose.Reason)
-		c.sendClose()
-		c.net.Close()
-		time.AfterFunc(AbortGrace, c.net.Abort)
-	})
-}
-
-func (g *Group) each(visit func(*Conn)) {
-	g.pool.Each(func(conn *netpoll.Conn) {
-		if c, ok := conn.Handler().(*Conn); ok && c.group == g {
-			visit(c)
-		}
-	})
-}
+// full reports whether as many handlers are off the loop as may be.
+func (g *Group) full() bool { return g.blocked.Load() >= int64(g.settings.Load().MaxBlocked) }
 
 var epoch = time.Now()
 

@@ -2,28 +2,35 @@ package wsconn
 
 import "github.com/pollmux/pollmux/internal/frame"
 
-// accountMemory runs on the loop, and brings group.buffered up to date.
-func (c *Conn) accountMemory() {
+// accountMemory runs on the loop. It brings group.buffered up to date with the
+// write queue and with the input that is not yet a message; update does the rest.
+func (c *Conn) accountMemory(unparsed int) {
 	if c.net.Queued() > 0 || c.heldOut.Load() > 0 {
 		c.accountOutput()
 	}
-	held := c.parser.Held()
-	if held == 0 && !c.gated && (c.passing == nil || c.passing.heldIn == 0) {
+	if more := unparsed - c.heldIn(); more != 0 {
+		c.group.buffered.Add(int64(more))
+		c.needTransient().heldIn = unparsed
+	}
+	if unparsed == 0 && c.schedule.Load() == nil || c.group.buffered.Load() <= int64(c.MaxBuffered) || c.barred.Load() {
 		return
 	}
+	held := unparsed
 	c.mu.Lock()
-	if c.gate != nil {
-		held += c.gate.waitingBytes
+	if s := c.schedule.Load(); s != nil {
+		held += s.Bytes()
 	}
 	c.mu.Unlock()
-	if held > 0 || c.passing != nil {
-		p := c.needPassing()
-		c.group.buffered.Add(int64(held - p.heldIn))
-		p.heldIn = held
-	}
-	if c.overShare(held) && !c.rejected.Load() {
+	if c.overShare(held) {
 		c.Close(frame.TryAgainLater, "the server is short of memory for messages")
 	}
+}
+
+func (c *Conn) heldIn() int {
+	if c.transient == nil {
+		return 0
+	}
+	return c.transient.heldIn
 }
 
 // accountOutput drops a client over its share: a Close frame would only wait

@@ -6,144 +6,197 @@ import (
 
 	"github.com/pollmux/pollmux/internal/buffer"
 	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/placement"
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
-// Run is the state of one Job. It lives inside the Job.
-// A zero Run belongs to no loop, and hands nothing over.
-type Run struct {
-	lease  netpoll.Lease
-	site   atomic.Pointer[Site] // the handler now running
-	nested time.Duration        // time in the timed handlers that the current one called
-	flags  atomic.Uint32
-
-	place   int32 // 1 + index in gate.blocked, or 0; guarded by Conn.mu
-	settled bool  // returned after losing the loop; guarded by Conn.mu
-	kind    Kind
-	inPlace bool // its message lies in the loop's read buffer
-	timed   bool // handlers are timed from here on
-}
-
-type flag uint32
-
 const (
-	handedOver   flag = 1 << iota // it gave up the loop of its own accord
-	overtakeable                  // it really blocks, so later messages need not wait
-	watching                      // it has asked for Done
-	asking                        // it waits for the answer to a request
-	receiving                     // a session that waits for a message
-	session                       // it lasts as long as the connection
-	heavy                         // its time may have gone on a large message
-	excused                       // its time says nothing about its handler
-	declined                      // a ProbeJob that was no answer
-)
-
-const (
-	// heavySize is where the library's own work on a message starts to look like blocking.
-	heavySize = 16 << 10
 	// A handler that blocks on a message in place keeps a whole read buffer alive.
 	// While this many are blocked, messages are copied out before they start.
 	maxPinning = 16
+	// A blocked handler's message counts as buffered from this size. Below it the
+	// goroutine is the larger part, and the bound on blocked handlers covers both.
+	minCounted = 4 << 10
+	// One run in so many is timed, to find handlers that linger for too short a
+	// time for the watchdog. A prime stays out of step with the traffic.
+	timeEvery = 31
 )
 
-func (r *Run) is(f flag) bool { return flag(r.flags.Load())&f != 0 }
-func (r *Run) set(f flag)     { r.flags.Or(uint32(f)) }
+// Run is the state of one Job, and lives inside it. A zero Run belongs to no
+// connection, and its methods do nothing.
+type Run struct {
+	// Fixed when it starts.
+	conn    *Conn
+	job     Job
+	lease   netpoll.Lease
+	inPlace bool          // its message lies in the loop's read buffer
+	turn    chan struct{} // closed when a message that started early has its turn
 
-// Closing reports whether r, which may be nil, is the CloseJob.
-func (r *Run) Closing() bool { return r != nil && r.kind == CloseJob }
+	handler atomic.Pointer[Handler] // the one that it is in
+	tracked atomic.Bool             // the schedule knows it; set under conn.mu
+	timing  timing
 
-// start does a Job under a lease, and reports whether this goroutine still has the loop.
-func (c *Conn) start(t *netpoll.Turn, kind Kind, m *frame.Message) (kept bool) {
+	// Guarded by conn.mu, apart from task.Kind, which is fixed.
+	task      schedule.Task
+	scope     *Scope
+	overdrawn *placement.Profile // the handler that has it off the loop past the group's bound
+}
+
+// Kind returns what the Run is for.
+func (r *Run) Kind() schedule.Kind { return r.task.Kind }
+
+// start runs the Job for m, which owns m's bytes from here on. Like run, it
+// reports whether this goroutine still has the loop.
+func (c *Conn) start(t *netpoll.Turn, kind schedule.Kind, m *frame.Message) bool {
+	r := c.prepareBorrowed(kind, m)
+	return r == nil || c.run(t, r, m.Buffer)
+}
+
+// startEarly is start for a message that seems to be an answer.
+func (c *Conn) startEarly(t *netpoll.Turn, m *frame.Message) bool {
+	r := c.prepareBorrowed(schedule.Ordinary, m)
+	if r == nil {
+		return true
+	}
+	r.turn = make(chan struct{})
+	c.update(func(s *schedule.Schedule, now time.Duration) {
+		r.task.Owner = r
+		r.tracked.Store(true)
+		s.StartEarly(&r.task, now)
+	})
+	return c.run(t, r, m.Buffer)
+}
+
+func (c *Conn) prepareBorrowed(kind schedule.Kind, m *frame.Message) *Run {
 	inPlace := m.Buffer == nil && len(m.Payload) > 0
 	if inPlace && c.group.blocked.Load() >= maxPinning {
 		m.Buffer, inPlace = buffer.Copy(m.Payload), false
 		m.Payload = m.Buffer.B
 	}
-	job, r := c.app.Job(c.worker.spare, kind, m.Op, m.Payload)
-	if job == nil {
+	r := c.prepare(kind, m.Op, m.Payload)
+	if r == nil {
 		m.Buffer.Release()
-		return true
+		return nil
 	}
-	if len(m.Payload) >= heavySize {
-		r.set(heavy)
+	r.inPlace = inPlace
+	return r
+}
+
+func (c *Conn) prepare(kind schedule.Kind, op frame.Op, payload []byte) *Run {
+	w := c.worker
+	job, r := c.app.Job(w.spare, kind, op, payload)
+	if job == nil {
+		return nil
 	}
-	c.worker.current, c.worker.spare, r.kind, r.inPlace = r, nil, kind, inPlace
-	c.worker.untimed++
-	if r.timed = c.worker.untimed == sampleEvery; r.timed {
-		c.worker.untimed = 0
+	if job != w.spare {
+		r.job = job
 	}
+	if r.task.Kind != schedule.Session {
+		r.task.Kind = kind
+	}
+	w.spare, r.conn, r.task.Size, r.inPlace = nil, c, 0, false
+	if len(payload) >= minCounted {
+		r.task.Size = len(payload)
+	}
+	w.untimed++
+	if r.timing.on = w.untimed == timeEvery; r.timing.on {
+		w.untimed = 0
+	}
+	return r
+}
+
+// run does a Job under a lease, and then releases its bytes.
+func (c *Conn) run(t *netpoll.Turn, r *Run, bytes *buffer.Buffer) (kept bool) {
+	w := c.worker
+	goroutine := w.runner
+	w.current, goroutine.Doing = r, r
 	r.lease = t.Lend()
 	exited, reusable := true, false
 	defer func() {
+		goroutine.Doing = nil
 		if exited { // by runtime.Goexit
 			r.lease.HandOver(true)
 		}
+		bytes.Release()
 		if kept = r.lease.Return(); kept {
-			if c.worker.current = nil; reusable && r.flags.Load() == 0 {
-				c.worker.spare = job
-			}
+			w.current = nil
 		}
-		if kind == ProbeJob && r.is(declined) && !c.group.draining() {
-			c.enqueue(*m)
-			if kept {
-				c.gated = true
-			}
+		if kept && reusable && !r.tracked.Load() {
+			w.spare, r.conn = r.job, nil
 		} else {
-			m.Buffer.Release()
-		}
-		if !kept {
-			c.settle(r)
+			r.end()
 		}
 	}()
-	reusable = job.Do()
+	reusable = r.job.Do()
 	exited = false
 	return
 }
 
-// Decline puts the message of a ProbeJob back to wait for its turn, and reports
-// false for any other Job.
-func (r *Run) Decline() bool {
-	if r.kind == ProbeJob {
-		r.set(declined)
+// end tells all who may know of r that it has returned.
+func (r *Run) end() {
+	c := r.conn
+	c.mu.Lock()
+	r.returnScope()
+	tracked := r.tracked.Load()
+	if !tracked {
+		r.task.Forget()
 	}
-	return r.kind == ProbeJob
+	c.mu.Unlock()
+	if tracked {
+		c.report(func(s *schedule.Schedule, now time.Duration) {
+			s.Return(&r.task, now)
+			r.returnScope()
+			r.overdraw(nil)
+		})
+	}
 }
 
-// handOver gives up the loop, or tells it of the new flags if it is already gone.
-func (c *Conn) handOver(r *Run, flags flag) {
-	if flags |= handedOver; flag(r.flags.Or(uint32(flags)))&flags == flags {
+// takeOver is called by the goroutine that took the loop from r.
+func (c *Conn) takeOver(r *Run) {
+	c.worker.handoffs.Add(1)
+	if r.tracked.Load() {
+		return // it left of its own accord
+	}
+	r.timing.stalled.Store(true)
+	if h := r.handler.Load(); h != nil {
+		h.Profile.Stalled(monotonic())
+	}
+	c.update(r.track)
+}
+
+// track makes r known to the schedule, unless it has returned. conn.mu is held.
+func (r *Run) track(s *schedule.Schedule, now time.Duration) {
+	if r.task.State() != schedule.Untracked {
 		return
 	}
-	if !r.lease.HandOver(r.inPlace) {
-		c.mu.Lock()
-		c.notify()
-		c.mu.Unlock()
+	r.tracked.Store(true) // from here on, moves reports each change of handler
+	h := r.handler.Load()
+	if h != nil && r.conn.group.full() {
+		r.overdraw(h.Profile)
+	}
+	r.task.Owner = r
+	s.Track(&r.task, h != nil && h.Last, now)
+}
+
+// overdraw charges r to a handler, or with nil to none. conn.mu is held.
+func (r *Run) overdraw(p *placement.Profile) {
+	if r.overdrawn != nil {
+		r.overdrawn.Overdraw(-1)
+	}
+	if r.overdrawn = p; p != nil {
+		p.Overdraw(1)
 	}
 }
 
-// Watch says that r is about to wait for Done. Any goroutine may call it.
-func (c *Conn) Watch(r *Run) {
-	r.site.Load().blocks()
-	c.handOver(r, overtakeable|excused|watching)
-}
-
-// Ask says that r is about to wait for the client's answer, until Answered.
-func (c *Conn) Ask(r *Run) {
-	r.site.Load().blocks()
-	c.handOver(r, overtakeable|excused|asking)
-}
-
-// Answered ends what Ask began.
-func (r *Run) Answered() { r.flags.And(^uint32(asking)) }
-
-// BeginSession takes an OpenJob off the loop for good. It then gets the
-// connection's messages from Receive.
-func (c *Conn) BeginSession(r *Run) {
-	c.mu.Lock()
-	if r.place != 0 { // the watchdog came first
-		c.group.blocked.Add(-1)
+// leaveLoop gives the loop to another goroutine, unless that has happened, and
+// tells the schedule why. Any goroutine may call it.
+func (r *Run) leaveLoop(event func(s *schedule.Schedule, now time.Duration)) {
+	pending := r.conn.update(func(s *schedule.Schedule, now time.Duration) {
+		r.track(s, now)
+		event(s, now)
+	})
+	if !r.lease.HandOver(r.inPlace) && pending {
+		r.conn.net.Wake()
 	}
-	r.set(session)
-	c.mu.Unlock()
-	c.handOver(r, excused)
 }

@@ -1,6 +1,7 @@
 package wsconn
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -13,44 +14,71 @@ import (
 var ErrClosed = fmt.Errorf("the WebSocket is closed: %w", net.ErrClosed)
 
 // Send writes one message and does not keep payload. When the write queue is
-// full it waits, off the loop. After a close by the server, only the CloseJob
-// can still send.
-func (c *Conn) Send(from Sender, text bool, payload []byte) error {
+// full it waits, off the loop. After a close by the server, only the close hooks
+// can still send. valve may be nil.
+func (c *Conn) Send(valve *Valve, text bool, payload []byte) error {
 	if c.net == nil {
 		return ErrClosed
 	}
-	if len(payload) >= heavySize {
-		if r := from.Run(); r != nil {
-			r.set(heavy)
-		}
+	closed := c.closed.Load()
+	if closed && !c.InCloseHooks() {
+		return c.closedError()
 	}
 	op, body, compressed := frame.DataOp(text, payload), payload, false
 	if c.parser.Deflate {
-		if packed := frame.Deflate(payload); packed != nil {
+		if packed := c.parser.Window.Deflate(payload); packed != nil {
 			defer packed.Release()
 			body, compressed = packed.B, true
 		}
 	}
 	var scratch [frame.MaxHeader]byte
 	header := frame.AppendHeader(scratch[:0], op, len(body), compressed)
-	for !c.closed.Load() || from.Run().Closing() {
-		err := c.net.Send(header, body)
-		if err == nil {
-			c.countSent(1, len(payload))
-			return nil
-		}
-		if !errors.Is(err, netpoll.ErrFull) {
-			break
-		}
-		if r := from.Run(); r != nil {
-			c.handOver(r, excused)
-		}
-		c.net.WaitRoom(len(header) + len(body))
+	err := netpoll.ErrFull
+	if c.lineIsEmpty() {
+		err = valve.pass(c.net, header, body)
 	}
+	if err != nil {
+		err = c.sendLater(err, valve, closed, header, body)
+	}
+	if err == nil {
+		c.countSent(1, len(payload))
+	}
+	return err
+}
+
+// sendLater follows a try that failed with err.
+func (c *Conn) sendLater(err error, valve *Valve, afterClose bool, header, body []byte) error {
+	if errors.Is(err, netpoll.ErrFull) {
+		var stop <-chan struct{}
+		if valve != nil {
+			stop = valve.Done
+		}
+		err = c.waitInLine(stop, func() error {
+			if c.closed.Load() && !afterClose {
+				return ErrClosed
+			}
+			return valve.pass(c.net, header, body)
+		})
+	}
+	if err == nil || errors.Is(err, context.Canceled) && !c.closed.Load() {
+		return err
+	}
+	return c.closedError()
+}
+
+func (c *Conn) closedError() error {
 	if cause := c.net.Err(); cause != nil && !errors.Is(cause, net.ErrClosed) {
 		return fmt.Errorf("%w: %w", ErrClosed, cause)
 	}
 	return ErrClosed
+}
+
+// TrySend is Send for a small message that is dropped if the write queue is full.
+func (c *Conn) TrySend(text bool, payload []byte) {
+	var scratch [frame.MaxHeader]byte
+	if c.net.Send(frame.AppendHeader(scratch[:0], frame.DataOp(text, payload), len(payload), false), payload) == nil {
+		c.countSent(1, len(payload))
+	}
 }
 
 func (c *Conn) countSent(messages, bytes int) {
@@ -74,5 +102,5 @@ func (c *Conn) Worker() int { return c.net.Worker() }
 // Post runs task on the connection's worker, even after the connection has ended.
 func (c *Conn) Post(task func()) { c.net.Post(task) }
 
-// Compressed reports whether permessage-deflate was agreed.
-func (c *Conn) Compressed() bool { return c.parser.Deflate }
+// Compressed reports whether the client can take frames that were compressed for others.
+func (c *Conn) Compressed() bool { return c.parser.Deflate && c.parser.Window.Full() }

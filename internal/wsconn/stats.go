@@ -1,11 +1,17 @@
 package wsconn
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/pollmux/pollmux/internal/runner"
+)
 
 // workerState is a Group's part on one worker.
 type workerState struct {
 	// Owned by the loop.
-	current *Run // the Job that has the loop, or has just lost it
+	runner  *runner.Runner // its goroutine
+	slice   timeSlice      // of the connection being served
+	current *Run           // the Job that has the loop, or has just lost it
 	spare   Job
 	untimed int                              // Jobs since the last that was sampled
 	fresh   struct{ messages, bytes uint64 } // input not yet in the counters
@@ -47,7 +53,7 @@ func (g *Group) countClose(code int) {
 // Stats is a snapshot of a Group's counters.
 type Stats struct {
 	Conns, Fallback, Blocked, Buffered int
-	Accepted, Handoffs                 uint64
+	Accepted, Handoffs, Dropped        uint64
 	MessagesIn, MessagesOut            uint64
 	BytesIn, BytesOut                  uint64
 	Closes                             map[int]uint64
@@ -60,6 +66,7 @@ func (g *Group) Stats() Stats {
 		Blocked:  int(g.blocked.Load()),
 		Buffered: int(g.buffered.Load()),
 		Accepted: g.accepted.Load(),
+		Dropped:  g.dropped.Load(),
 		Closes:   map[int]uint64{},
 	}
 	for i := range g.workers {

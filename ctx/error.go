@@ -1,0 +1,37 @@
+package ctx
+
+import (
+	"fmt"
+)
+
+// Error is an answer that tells the client what went wrong. As a Context's Error,
+// also when wrapped, it is sent as
+//
+//	{"id":…,"code":"not_found","data":{"error":"no such item"}}
+//
+// and logged at debug level only. The router's own errors have the codes
+// bad_envelope, bad_data, no_route, busy, timeout and internal.
+type Error struct {
+	Code, Message string
+	Fields        map[string]string // field name to problem
+
+	cause error
+}
+
+// Errorf returns an Error with a formatted Message. It wraps the operands of %w,
+// whose text the client then sees too.
+func Errorf(code, format string, args ...any) *Error {
+	cause := fmt.Errorf(format, args...)
+	return &Error{Code: code, Message: cause.Error(), cause: cause}
+}
+
+// Error returns the Message, or the Code if there is none.
+func (e *Error) Error() string {
+	if e.Message == "" {
+		return e.Code
+	}
+	return e.Message
+}
+
+// Unwrap leads to what Errorf wrapped.
+func (e *Error) Unwrap() error { return e.cause }
