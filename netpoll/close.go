@@ -4,7 +4,8 @@ import "net"
 
 // CloseWrite sends last, whatever the queue's bound, and refuses later sends.
 // Once all is written the peer sees the end of the stream. Input goes on
-// arriving until Close, or until Config.Linger after the peer has had it all.
+// arriving until Close, or until Config.Linger after the peer has had it all. A
+// peer that had fallen behind gets Config.WriteTimeout on top of that.
 func (c *Conn) CloseWrite(last []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -55,9 +55,9 @@ func (d *delivery) add(written int) {
 	}
 }
 
-// CatchingUp reports whether the peer has yet to read what was sent some time ago,
-// and is not to be blamed for that: either the kernel saw it read in
-// the last tick, or it has a queue here, which Config.WriteTimeout watches.
+// CatchingUp reports that the peer is still working through earlier output: the
+// kernel saw it read during the last tick, or it has a queue here, which
+// Config.WriteTimeout watches.
 //
 // It is for a Ticker that waits for an answer, and must be called in every OnTick
 // while it waits. Those ticks can cost system calls.

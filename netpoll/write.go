@@ -75,7 +75,7 @@ func (c *Conn) WaitRoom(size int) {
 	<-room
 }
 
-// Queued returns the number of bytes that wait for the peer to read.
+// Queued returns the number of bytes, sent or offered, that the kernel has not taken yet.
 func (c *Conn) Queued() int { return int(c.queued.Load()) }
 
 func (c *Conn) maxQueue() int { return orDefault(c.config.MaxQueue, defaultMaxQueue) }
