@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"net/netip"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -21,12 +22,12 @@ const (
 	ownerListener owner = iota // nothing has been read from it or written to it
 	ownerRelay
 	ownerHijacker
+	ownerRouter // which needs no net.Conn
 )
 
 // exchange is one upgrade request, and the ResponseWriter that its handler gets.
 type exchange struct {
 	listener *listener
-	conn     *net.TCPConn
 	request  *http.Request
 	peeked   int    // bytes in the kernel that request and early stand for
 	early    []byte // what came after the request
@@ -39,26 +40,27 @@ type exchange struct {
 	committed bool // the status is fixed
 	hijacked  bool
 
-	mu    sync.Mutex // guards the rest
-	owner owner
-	relay *relay
-	watch *time.Timer
+	mu     sync.Mutex // guards the rest
+	socket socket     // fixed once owner has changed
+	owner  owner
+	relay  *relay
+	watch  *time.Timer
 }
 
-// newExchange returns nil if conn is for net/http.
-func (l *listener) newExchange(conn *net.TCPConn) *exchange {
-	peeked := peek(conn, l.parser.peeked[:])
-	req, early := l.parser.parse(l.parser.peeked[:peeked])
+// newExchange returns nil if s is for net/http.
+func (l *listener) newExchange(s socket) *exchange {
+	peeked := s.peek(l.parser.peeked[:])
+	req, early := l.parser.parse(peeked)
 	if req == nil {
 		return nil
 	}
-	x := &exchange{listener: l, conn: conn, request: req, peeked: peeked, early: early}
+	x := &exchange{listener: l, socket: s, request: req, peeked: len(peeked), early: early}
 	if timeout := l.server.WriteTimeout; timeout > 0 {
 		x.deadline = time.Now().Add(timeout)
 	}
-	x.ctx.exchange, x.ctx.local = x, conn.LocalAddr()
+	x.ctx.exchange = x
 	x.ctx.Context, x.cancel = context.WithCancel(l.base)
-	req.RemoteAddr = conn.RemoteAddr().String()
+	req.RemoteAddr = netip.AddrPortFrom(s.remote.Addr().Unmap(), s.remote.Port()).String()
 	*req = *req.WithContext(&x.ctx)
 	return x
 }
@@ -90,13 +92,12 @@ func (x *exchange) startRelay() *relay {
 }
 
 // take gives the handler the connection, and reports false if somebody has it.
-func (x *exchange) take() bool {
+func (x *exchange) take(taker owner) bool {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if !x.leaveListener(ownerHijacker) {
+	if !x.leaveListener(taker) {
 		return false
 	}
-	discard(x.conn, x.peeked)
 	x.hijacked = true
 	x.listener.forget(x)
 	return true
@@ -109,6 +110,15 @@ func (x *exchange) leaveListener(to owner) bool {
 	}
 	if x.owner = to; x.watch != nil {
 		x.watch.Stop()
+	}
+	if to != ownerRelay {
+		x.socket.discard(x.peeked)
+	}
+	if to == ownerRouter {
+		x.listener.forecast.sawRouter()
+	} else {
+		x.listener.forecast.sawOther()
+		x.socket.netConn()
 	}
 	return true
 }
@@ -131,7 +141,6 @@ func (x *exchange) close() {
 type requestContext struct {
 	context.Context
 	exchange *exchange
-	local    net.Addr
 	watched  atomic.Bool
 }
 
@@ -147,7 +156,7 @@ func (c *requestContext) Err() error {
 
 func (c *requestContext) Value(key any) any {
 	if key == http.LocalAddrContextKey {
-		return c.local
+		return net.TCPAddrFromAddrPort(c.exchange.socket.local)
 	}
 	return c.Context.Value(key)
 }
@@ -161,7 +170,7 @@ func (c *requestContext) watch() {
 	defer x.mu.Unlock()
 	switch {
 	case x.owner != ownerListener:
-	case hungUp(x.conn):
+	case x.socket.hungUp():
 		x.cancel()
 	default:
 		x.watch = time.AfterFunc(watchAfter, func() { x.startRelay() })

@@ -21,6 +21,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -40,8 +41,10 @@ const (
 )
 
 type listener struct {
-	server *http.Server
-	tcp    *net.TCPListener
+	server   *http.Server
+	started  chan struct{} // capacity 1
+	port     *port
+	forecast forecast
 
 	accepting sync.Mutex // held by Accept; guards the next three
 	stage     stage
@@ -59,11 +62,11 @@ type listener struct {
 // Listen listens on server.Addr. It wraps server.BaseContext, which is how Serve
 // tells it the base context, and that no other listener stands in between.
 func Listen(server *http.Server) (net.Listener, error) {
-	tcp, err := listenTCP(cmp.Or(server.Addr, ":http"))
+	port, err := listenTCP(cmp.Or(server.Addr, ":http"))
 	if err != nil {
 		return nil, err
 	}
-	l := &listener{server: server, tcp: tcp, active: map[*exchange]struct{}{}}
+	l := &listener{server: server, port: port, started: make(chan struct{}, 1), active: map[*exchange]struct{}{}}
 	baseContext := server.BaseContext
 	server.BaseContext = func(served net.Listener) context.Context {
 		base := context.Background()
@@ -92,8 +95,8 @@ func (l *listener) begin(base context.Context) {
 	}
 }
 
-func (l *listener) Addr() net.Addr { return l.tcp.Addr() }
-func (l *listener) Close() error   { return l.tcp.Close() }
+func (l *listener) Addr() net.Addr { return l.port.Addr() }
+func (l *listener) Close() error   { return l.port.Close() }
 
 // Accept returns the next connection that is net/http's to serve.
 func (l *listener) Accept() (net.Conn, error) {
@@ -101,7 +104,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	defer l.accepting.Unlock()
 	switch l.stage {
 	case wrapped: // by TLS, most likely
-		return netpoll.Wrap(l.tcp).Accept()
+		return netpoll.Wrap(l.port).Accept()
 	case starting:
 		l.stage, l.sentinel = probing, newSentinel(l.endKeepAlives)
 		return l.sentinel, nil
@@ -109,7 +112,7 @@ func (l *listener) Accept() (net.Conn, error) {
 		l.stage = looking
 		l.sentinel.becomeIdle()
 		if timeout := cmp.Or(l.server.ReadHeaderTimeout, l.server.ReadTimeout); timeout <= 0 || timeout >= shortestDeferredTimeout {
-			deferAccept(l.tcp)
+			l.port.deferAccept()
 		}
 	}
 	conn, err := l.next()
@@ -123,23 +126,45 @@ func (l *listener) Accept() (net.Conn, error) {
 }
 
 func (l *listener) next() (net.Conn, error) {
-	for {
-		conn, err := l.tcp.AcceptTCP()
+	for l.stage == looking && !l.keepAliveOff.Load() {
+		s, err := l.acceptSocket()
 		if err != nil {
 			return nil, err
 		}
-		if l.stage != looking || l.keepAliveOff.Load() {
-			return conn, nil
-		}
-		x := l.newExchange(conn)
+		x := l.newExchange(s)
 		if x == nil {
-			return conn, nil
+			l.forecast.sawOther()
+			return s.netConn(), nil
 		}
-		l.mu.Lock()
-		l.active[x] = struct{}{}
-		l.mu.Unlock()
-		go x.serve()
+		l.start(x)
 	}
+	return l.port.Accept()
+}
+
+// start waits until x's goroutine runs. So a handler follows its accept at once, with
+// warm caches, and a burst needs a few goroutines and not one for each connection.
+func (l *listener) start(x *exchange) {
+	l.mu.Lock()
+	l.active[x] = struct{}{}
+	l.mu.Unlock()
+	runner.Go(func(*runner.Runner) {
+		l.started <- struct{}{}
+		x.serve()
+	})
+	<-l.started
+}
+
+func (l *listener) acceptSocket() (socket, error) {
+	if l.forecast.expectsRouter() {
+		if s, ok := l.port.acceptBare(); ok {
+			return s, nil
+		}
+	}
+	conn, err := l.port.Accept()
+	if err != nil {
+		return socket{}, err
+	}
+	return socketOf(conn), nil
 }
 
 // forget is called when x's connection has been hijacked or closed.

@@ -34,7 +34,7 @@ func newRelay(x *exchange) *relay {
 	}
 	r.server.Protocols.SetHTTP1(true)
 	r.server.SetKeepAlivesEnabled(!l.keepAliveOff.Load())
-	_ = r.server.Serve(&single{conn: x.conn}) // always ends with single's error
+	_ = r.server.Serve(&single{conn: x.socket.conn}) // always ends with single's error
 	if r.writer = <-r.lent; r.writer != nil {
 		_ = r.writer.SetWriteDeadline(x.deadline) // a failure shows in the write
 	}

@@ -1,4 +1,4 @@
-//go:build !linux || nopoll
+//go:build !linux || nopoll || 386 || s390x
 
 package accept
 
@@ -7,15 +7,19 @@ import "net"
 // With canPeek false, nothing below listenTCP is ever called.
 const canPeek = false
 
-func listenTCP(address string) (*net.TCPListener, error) {
+type port struct{ net.Listener }
+
+func listenTCP(address string) (*port, error) {
 	inner, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	return inner.(*net.TCPListener), nil
+	return &port{inner}, nil
 }
 
-func deferAccept(*net.TCPListener)  {}
-func peek(*net.TCPConn, []byte) int { return 0 }
-func discard(*net.TCPConn, int)     {}
-func hungUp(*net.TCPConn) bool      { return false }
+func (*port) deferAccept()               {}
+func (*port) acceptBare() (socket, bool) { return socket{}, false }
+func socketOf(conn net.Conn) socket      { return socket{conn: conn} }
+func (*socket) peek([]byte) []byte       { return nil }
+func (*socket) discard(int)              {}
+func (*socket) hungUp() bool             { return false }

@@ -29,17 +29,21 @@ type responseWriter interface {
 
 var _ responseWriter = (*exchange)(nil)
 
-// Take is Hijack without buffers, if w is this package's and still has the
-// connection. early holds the bytes that came after the request.
+// Take is a cheaper Hijack, if w is this package's and still has the connection.
+// conn is good only for netpoll's Pool.Add. early holds what came after the request.
 func Take(w http.Hijacker) (conn net.Conn, early []byte, ok bool) {
-	if x, ours := w.(*exchange); ours && x.take() {
-		return x.conn, x.early, true
+	switch x, ours := w.(*exchange); {
+	case !ours || !x.take(ownerRouter):
+		return nil, nil, false
+	case x.socket.conn == nil:
+		return &x.socket.Socket, x.early, true
+	default:
+		return x.socket.conn, x.early, true
 	}
-	return nil, nil, false
 }
 
 func (x *exchange) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	if !x.take() {
+	if !x.take(ownerHijacker) {
 		w, err := x.lent()
 		if err != nil {
 			return nil, nil, err
@@ -48,9 +52,10 @@ func (x *exchange) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		x.hijacked = true
 		return conn, buffers, err
 	}
-	reader := bufio.NewReaderSize(io.MultiReader(bytes.NewReader(x.early), cancellingReader{x.conn, x.cancel}), bufferSize)
+	conn := x.socket.conn
+	reader := bufio.NewReaderSize(io.MultiReader(bytes.NewReader(x.early), cancellingReader{conn, x.cancel}), bufferSize)
 	_, _ = reader.Peek(len(x.early)) // they are there, and fit
-	return x.conn, bufio.NewReadWriter(reader, bufio.NewWriterSize(x.conn, bufferSize)), nil
+	return conn, bufio.NewReadWriter(reader, bufio.NewWriterSize(conn, bufferSize)), nil
 }
 
 // cancellingReader ends the request's context when a read fails, as net/http's does.
@@ -171,13 +176,19 @@ func (x *exchange) CloseNotify() <-chan bool {
 func (*exchange) EnableFullDuplex() error { return nil }
 
 func (x *exchange) SetReadDeadline(deadline time.Time) error {
-	x.startRelay() // which sets deadlines of its own first
-	return x.conn.SetReadDeadline(deadline)
+	return x.setDeadline(net.Conn.SetReadDeadline, deadline)
 }
 
 func (x *exchange) SetWriteDeadline(deadline time.Time) error {
-	x.startRelay()
-	return x.conn.SetWriteDeadline(deadline)
+	return x.setDeadline(net.Conn.SetWriteDeadline, deadline)
+}
+
+func (x *exchange) setDeadline(set func(net.Conn, time.Time) error, deadline time.Time) error {
+	x.startRelay() // which sets deadlines of its own first
+	if x.socket.conn == nil {
+		return net.ErrClosed
+	}
+	return set(x.socket.conn, deadline)
 }
 
 // complain logs net/http's line for a misused writer. Left to net/http, the line
