@@ -18,12 +18,15 @@ func (e *endpoint) Prepare(r *http.Request, u *settings.Upgrade, serve SessionFu
 		s.needStorage().values = u.Values
 	}
 	protocol := u.Protocol
+	if protocol == "" && (serve != nil || codec.KindOf(u.Suggested) != codec.None || !slices.ContainsFunc(u.Offered, namesCodec)) {
+		protocol = u.Suggested // unless the client would then not hear which codec it has
+	}
 	if serve != nil {
 		s.needStorage().session = &session{socket: s, serve: serve}
 	} else {
 		protocol = s.negotiate(u.Offered, protocol)
 	}
-	s.facts = handshake.Pack(r, protocol)
+	s.facts = handshake.PackOnly(r, protocol, u.KeptHeaders)
 	if len(u.ContextKeys) > 0 {
 		inherited := make(map[any]any, len(u.ContextKeys))
 		for _, key := range u.ContextKeys {
@@ -33,6 +36,8 @@ func (e *endpoint) Prepare(r *http.Request, u *settings.Upgrade, serve SessionFu
 	}
 	return &s.conn, (*app)(s), protocol
 }
+
+func namesCodec(offer string) bool { return codec.KindOf(offer) != codec.None }
 
 // negotiate picks the subprotocol to confirm and the codec to start with. The
 // first offer that names one of the router's codecs wins, and failing that the

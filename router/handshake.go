@@ -2,8 +2,10 @@ package router
 
 import (
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
+	"strconv"
 
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
@@ -42,6 +44,25 @@ func refuse(status int, reason string, headers ...string) *HandshakeError {
 	return e
 }
 
+// noteRefusal counts and logs e, and returns it. Each status has a line of its own,
+// so that a flood of one does not hide the others. The query and the offered
+// subprotocols are left out, because clients put credentials in them.
+func (r *Router) noteRefusal(req *http.Request, e *HandshakeError) error {
+	r.refused.Add(1)
+	level := slog.LevelWarn
+	if req.Header[handshake.VersionHeader] == nil && req.Header["Upgrade"] == nil {
+		level = slog.LevelInfo // no WebSocket client sent it
+	}
+	brief := func(key, text string) slog.Attr { return slog.String(key, fmt.Sprintf("%.200s", text)) }
+	path := ""
+	if req.URL != nil {
+		path = req.URL.Path
+	}
+	r.ready().Log().Log(level, "pollmux: upgrade refused with "+strconv.Itoa(e.Status), brief("cause", e.reason),
+		brief("remote", req.RemoteAddr), brief("host", req.Host), brief("path", path), brief("origin", req.Header.Get("Origin")))
+	return e
+}
+
 // IsSupported reports whether w, or a writer that it unwraps to, can hand over its
 // connection. Under HTTP/2 none can.
 func IsSupported(w http.ResponseWriter) bool { return hijacker(w) != nil }
@@ -71,6 +92,11 @@ func IsUpgradeRequest(r *http.Request) bool {
 	return handshake.HasToken(r.Header, "Upgrade", "websocket") && handshake.HasToken(r.Header, "Connection", "upgrade")
 }
 
+// isExtendedConnect reports whether r asks for a WebSocket as RFC 8441 says.
+func isExtendedConnect(r *http.Request) bool {
+	return r.Method == http.MethodConnect && handshake.HasToken(r.Header, ":protocol", "websocket")
+}
+
 // RequestedProtocols returns the subprotocols that r offers, in its order.
 func RequestedProtocols(r *http.Request) []string {
 	return slices.Collect(handshake.Tokens(r.Header, handshake.ProtocolHeader))
@@ -81,6 +107,9 @@ func RequestedProtocols(r *http.Request) []string {
 func check(w http.ResponseWriter, r *http.Request, s *settings.Settings, u *settings.Upgrade) (string, *HandshakeError) {
 	key, validKey := handshake.Key(r.Header)
 	switch {
+	case isExtendedConnect(r):
+		return "", refuse(http.StatusNotImplemented,
+			"WebSockets over HTTP/2 are not supported: remove http2xconnect=1 from GODEBUG, and browsers will use HTTP/1.1")
 	case r.Method != http.MethodGet:
 		return "", refuse(http.StatusMethodNotAllowed, "the method must be GET", "Allow", http.MethodGet)
 	case !IsUpgradeRequest(r) && r.ProtoMajor > 1: // where the Upgrade header is forbidden
@@ -92,11 +121,11 @@ func check(w http.ResponseWriter, r *http.Request, s *settings.Settings, u *sett
 		return "", refuse(http.StatusNotImplemented,
 			fmt.Sprintf("the connection cannot be hijacked from %T: middleware must offer Hijack or Unwrap", w))
 	case !handshake.HasToken(r.Header, handshake.VersionHeader, "13"):
-		status := http.StatusUpgradeRequired
+		const reason = "Sec-WebSocket-Version must be 13"
 		if s.NotUpgradeIs400 {
-			status = http.StatusBadRequest
+			return "", refuse(http.StatusBadRequest, reason, handshake.VersionHeader, "13")
 		}
-		return "", refuse(status, "Sec-WebSocket-Version must be 13", handshake.VersionHeader, "13")
+		return "", refuse(http.StatusUpgradeRequired, reason, handshake.VersionHeader, "13", "Upgrade", "websocket", "Connection", "Upgrade")
 	case !validKey:
 		return "", refuse(http.StatusBadRequest, "there must be one Sec-WebSocket-Key, of 16 bytes in base64")
 	case (len(s.Origins) > 0 || !s.AnyOriginByDefault) && !handshake.OriginAllowed(r, s.Origins):

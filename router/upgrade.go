@@ -4,6 +4,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 
 	"github.com/pollmux/pollmux/internal/accept"
 	"github.com/pollmux/pollmux/internal/handshake"
@@ -37,7 +38,8 @@ func ContextValues(keys ...any) UpgradeOption {
 // ServeHTTP upgrades the request, or answers with the reason why it cannot.
 func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	r.ready()
-	if r.settings.Load().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") {
+	if r.settings.Load().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) {
+		r.noteRefusal(req, refuse(http.StatusBadRequest, "the request lacks the header Upgrade: websocket"))
 		w.WriteHeader(http.StatusBadRequest)
 		_, _ = w.Write([]byte("Bad Request. Expected websocket upgrade request"))
 		return
@@ -48,7 +50,8 @@ func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 }
 
 // Upgrade gives the request's connection to the router, from inside any HTTP
-// handler, and returns at once. Headers already set on w go out with the 101.
+// handler, and returns at once. Headers already set on w go out with the 101;
+// a Sec-WebSocket-Protocol among them does if the client offered it, and no codec.
 // A refusal is a *HandshakeError, and leaves w untouched. After nil or any other
 // error, w must not be used.
 func (r *Router) Upgrade(w http.ResponseWriter, req *http.Request, options ...UpgradeOption) error {
@@ -59,7 +62,7 @@ func (r *Router) Upgrade(w http.ResponseWriter, req *http.Request, options ...Up
 // routes, codecs and hooks. The router's limits, rooms, Stats and Shutdown apply.
 func (r *Router) UpgradeFunc(w http.ResponseWriter, req *http.Request, serve SessionFunc, options ...UpgradeOption) error {
 	if serve == nil {
-		return refuse(http.StatusInternalServerError, "UpgradeFunc was given a nil function")
+		return r.noteRefusal(req, refuse(http.StatusInternalServerError, "UpgradeFunc was given a nil function"))
 	}
 	return r.upgrade(w, req, serve, options)
 }
@@ -74,14 +77,20 @@ func UpgradeFunc(w http.ResponseWriter, req *http.Request, serve SessionFunc, op
 
 func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve SessionFunc, options []UpgradeOption) error {
 	endpoint := r.ready()
-	s, u := r.settings.Load(), &settings.Upgrade{Offered: RequestedProtocols(req)}
+	s := r.settings.Load()
+	u := &settings.Upgrade{Offered: RequestedProtocols(req), KeptHeaders: s.KeptHeaders}
+	for name := range handshake.Tokens(w.Header(), handshake.ProtocolHeader) {
+		if slices.Contains(u.Offered, name) {
+			u.Suggested = name
+			break
+		}
+	}
 	for _, option := range options {
 		option(u)
 	}
 	key, refusal := check(w, req, s, u)
 	if refusal != nil {
-		r.refused.Add(1)
-		return refusal
+		return r.noteRefusal(req, refusal)
 	}
 	conn, app, protocol := endpoint.Prepare(req, u, serve)
 	extension := ""
@@ -92,10 +101,10 @@ func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve Session
 
 	group, err := r.admit()
 	if err != nil {
-		return refuse(http.StatusServiceUnavailable, err.Error(), "Retry-After", "1")
+		return r.noteRefusal(req, refuse(http.StatusServiceUnavailable, err.Error(), "Retry-After", "1"))
 	}
 	if err := hijack(w, group, &accepted); err != nil {
-		return refuse(http.StatusNotImplemented, "the connection cannot be hijacked: "+err.Error())
+		return r.noteRefusal(req, refuse(http.StatusNotImplemented, "the connection cannot be hijacked: "+err.Error()))
 	}
 	fallback, err := group.Open(conn, app, accepted)
 	if fallback != nil && netpoll.Native && !r.fallbackLogged.Swap(true) {

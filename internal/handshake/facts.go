@@ -4,7 +4,6 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"net/http"
-	"strings"
 )
 
 // Facts is what a connection remembers of its request, in one allocation. It is
@@ -60,7 +59,11 @@ func appendString(dst []byte, text string) []byte {
 }
 
 // Pack keeps the facts of r and the agreed subprotocol.
-func Pack(r *http.Request, protocol string) Facts {
+func Pack(r *http.Request, protocol string) Facts { return PackOnly(r, protocol, nil) }
+
+// PackOnly is Pack with only the headers that kept names, in canonical form. Nil
+// keeps all.
+func PackOnly(r *http.Request, protocol string, kept []string) Facts {
 	uri := r.RequestURI
 	if uri == "" && r.URL != nil {
 		uri = r.URL.RequestURI()
@@ -69,23 +72,23 @@ func Pack(r *http.Request, protocol string) Facts {
 	for _, field := range [fields]string{protocol, r.RemoteAddr, r.Host, uri} {
 		packed = appendString(packed, field)
 	}
-	for rest := r.Pattern; ; {
-		var found bool
-		if _, rest, found = strings.Cut(rest, "{"); !found {
-			break
-		}
-		name := strings.TrimSuffix(rest[:max(strings.IndexAny(rest, ":}"), 0)], "...")
-		if value := r.PathValue(name); name != "" && value != "" {
-			packed = appendString(appendString(packed, name), value)
+	packed = appendString(appendPathValues(packed, r), "")
+	if kept == nil {
+		for name, values := range r.Header {
+			packed = appendHeader(packed, name, values)
 		}
 	}
-	packed = appendString(packed, "")
-	for name, values := range r.Header {
-		for _, value := range values {
-			packed = appendString(appendString(packed, name), value)
-		}
+	for _, name := range kept {
+		packed = appendHeader(packed, name, r.Header[name])
 	}
 	return Facts(packed)
+}
+
+func appendHeader(dst []byte, name string, values []string) []byte {
+	for _, value := range values {
+		dst = appendString(appendString(dst, name), value)
+	}
+	return dst
 }
 
 func (f *Facts) next() string {

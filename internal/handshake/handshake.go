@@ -8,8 +8,6 @@ import (
 	"encoding/base64"
 	"iter"
 	"net/http"
-	"net/url"
-	"path"
 	"strings"
 )
 
@@ -55,32 +53,6 @@ func Key(h http.Header) (string, bool) {
 	var nonce [18]byte
 	n, err := base64.StdEncoding.Decode(nonce[:], []byte(keys[0]))
 	return keys[0], err == nil && n == 16
-}
-
-// OriginAllowed reports whether the request has no Origin, or one with its own
-// host, or one that matches a pattern. Patterns must be in lower case.
-func OriginAllowed(r *http.Request, patterns []string) bool {
-	origins := r.Header["Origin"]
-	if len(origins) == 0 || origins[0] == "" {
-		return true
-	}
-	origin, err := url.Parse(strings.ToLower(origins[0]))
-	if err != nil {
-		return false
-	}
-	if origin.Host != "" && strings.EqualFold(origin.Host, r.Host) {
-		return true
-	}
-	for _, pattern := range patterns {
-		subject := origin.Host
-		if strings.Contains(pattern, "://") {
-			subject = origin.Scheme + "://" + origin.Host
-		}
-		if matched, _ := path.Match(pattern, subject); matched || pattern == subject {
-			return true
-		}
-	}
-	return false
 }
 
 // ownHeaders are the handshake's to write, or make no sense on a 101.
