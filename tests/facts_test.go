@@ -57,7 +57,7 @@ func TestOnlyTheNamedHeadersAreKept(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"", "Cookie, Origin", "Cookie:", "X-*"} {
-		if panicOf(func() { router.New(router.WithKeptHeaders(name)) }) == nil {
+		if !strings.Contains(panicOf(func() { router.New(router.WithKeptHeaders(name)) }), "WithKeptHeaders") {
 			t.Errorf("%q was accepted", name)
 		}
 	}

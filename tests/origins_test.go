@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -73,14 +72,8 @@ func TestOriginPatternsThatCannotMatchPanic(t *testing.T) {
 		"a.test:70000", "a.test:080", "a.test:http", "https://user@a.test", "https://a.test?user=1", "bücher.test", "10.0.0.0/8", "::1",
 		`^https://.*\.a\.test$`, `"https://a.test"`, "a.test;b.test", "{a,b}.test", "a.test,https://",
 	} {
-		if message := fmt.Sprint(panicOf(func() { router.New(router.WithOrigins(pattern)) })); !strings.Contains(message, "WithOrigins") {
+		if message := panicOf(func() { router.New(router.WithOrigins(pattern)) }); !strings.Contains(message, "WithOrigins") {
 			t.Errorf("%q: %s", pattern, message)
 		}
 	}
-}
-
-func panicOf(call func()) (value any) {
-	defer func() { value = recover() }()
-	call()
-	return nil
 }

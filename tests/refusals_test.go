@@ -1,12 +1,10 @@
 package tests
 
 import (
-	"bufio"
 	"crypto/tls"
 	"errors"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -21,12 +19,6 @@ import (
 
 func logTo(book *logBook) router.Option {
 	return router.WithLogger(slog.New(slog.NewTextHandler(book, nil)))
-}
-
-type failingHijacker struct{ http.ResponseWriter }
-
-func (failingHijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	return nil, nil, errors.New("not today")
 }
 
 func TestEveryRefusalIsCountedAndLoggedWithoutCredentials(t *testing.T) {

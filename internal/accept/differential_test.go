@@ -209,7 +209,8 @@ func pick[T any](random *rand.Rand, from []T, count int) (picked []T) {
 type story struct {
 	configurations []func(*trial, *http.Server)
 	request, early string
-	split          int // bytes of request that arrive before the rest, or 0
+	split          int  // bytes of request that arrive before the rest, or 0
+	afterPlain     bool // another connection comes first, which changes how this one is accepted
 	steps          []func(*call)
 }
 
@@ -225,6 +226,7 @@ func drawStory(seed int) story {
 	if random.IntN(8) == 0 {
 		s.split = random.IntN(len(s.request))
 	}
+	s.afterPlain = len(s.configurations) == 0 && random.IntN(2) == 0
 	s.steps = pick(random, quietSteps, random.IntN(3))
 	if random.IntN(2) == 0 {
 		s.steps = append(s.steps, pick(random, upgrades, 1)...)
@@ -266,6 +268,11 @@ func (s story) play(tr *trial, listen listenFunc) {
 	}
 	tr.listen(listen, srv)
 
+	if s.afterPlain {
+		plain := tr.Connect(tr.t)
+		plain.SendBytes([]byte("\r\n\r\n"))
+		_ = plain.HalfClose()
+	}
 	client := tr.Connect(tr.t)
 	if s.split > 0 {
 		client.SendBytes([]byte(s.request[:s.split]))

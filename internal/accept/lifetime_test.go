@@ -62,7 +62,7 @@ func TestShutdownWaitsForARefusal(t *testing.T) {
 				t.Skip("takes seconds")
 			}
 			t.Parallel()
-			tr := &trial{t: t, notes: map[string][]string{}, served: make(chan error, 1)}
+			tr := newTrial(t)
 			srv := &http.Server{Protocols: new(http.Protocols)}
 			srv.Protocols.SetHTTP1(true)
 			srv.Protocols.SetUnencryptedHTTP2(true)
@@ -256,6 +256,31 @@ func TestWrappedListenerSeesEveryConnection(t *testing.T) {
 	})
 	if fast {
 		t.Error("the request passed the wrapper by")
+	}
+}
+
+func TestAddresses(t *testing.T) {
+	for listenOn, dial := range map[string]string{":0": "127.0.0.1", "0.0.0.0:0": "127.0.0.1", "[::]:0": "::1", "[::1]:0": "::1", "localhost:0": "localhost"} {
+		t.Run(listenOn, func(t *testing.T) {
+			if probe, err := net.Listen("tcp", net.JoinHostPort(dial, "0")); err != nil {
+				t.Skipf("no such loopback: %v", err)
+			} else {
+				probe.Close()
+			}
+			compareFast(t, func(tr *trial, listen listenFunc) {
+				requests := make(chan *http.Request, 1)
+				tr.listen(func(srv *http.Server) (net.Listener, error) {
+					srv.Addr = listenOn
+					return listen(srv)
+				}, &http.Server{Handler: http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { requests <- r })})
+				_, port, _ := net.SplitHostPort(tr.Addr)
+				tr.Network, tr.Addr = "tcp", net.JoinHostPort(dial, port)
+				c := tr.ask(wstest.Request("/"))
+				r := wstest.Receive(t, "the request", requests)
+				local := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
+				tr.note("handler", r.RemoteAddr == c.Socket.LocalAddr().String(), local.String() == c.Socket.RemoteAddr().String(), len(local.IP))
+			}, "true true")
+		})
 	}
 }
 

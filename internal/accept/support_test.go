@@ -46,6 +46,10 @@ type trial struct {
 	fast  int                 // requests that took the fast path
 }
 
+func newTrial(t *testing.T) *trial {
+	return &trial{t: t, notes: map[string][]string{}, served: make(chan error, 1)}
+}
+
 // listen prepares srv. Clients may connect before serve is called, which makes
 // sure that their request is there when they are accepted.
 func (tr *trial) listen(listen listenFunc, srv *http.Server) {
@@ -119,7 +123,7 @@ func (tr *trial) record() string {
 func compare(t *testing.T, story func(*trial, listenFunc)) (record string, fast bool) {
 	t.Helper()
 	play := func(listen listenFunc) *trial {
-		tr := &trial{t: t, notes: map[string][]string{}, served: make(chan error, 1)}
+		tr := newTrial(t)
 		story(tr, listen)
 		return tr
 	}
