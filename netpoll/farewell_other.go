@@ -1,0 +1,5 @@
+//go:build !linux || !(amd64 || arm64) || race || nopoll
+
+package netpoll
+
+func (*Conn) sendFarewell() {}
