@@ -143,6 +143,7 @@ func (w *worker) uncork(c *Conn) (released bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.corked.Store(false)
+	c.sendFarewell()
 	if len(w.cork) > 0 {
 		c.transmitCork(nil)
 	}

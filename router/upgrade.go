@@ -78,21 +78,14 @@ func UpgradeFunc(w http.ResponseWriter, req *http.Request, serve SessionFunc, op
 func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve SessionFunc, options []UpgradeOption) error {
 	endpoint := r.ready()
 	s := r.settings.Load()
-	u := &settings.Upgrade{Offered: RequestedProtocols(req), KeptHeaders: s.KeptHeaders}
-	for name := range handshake.Tokens(w.Header(), handshake.ProtocolHeader) {
-		if slices.Contains(u.Offered, name) {
-			u.Suggested = name
-			break
-		}
-	}
-	for _, option := range options {
-		option(u)
-	}
-	key, refusal := check(w, req, s, u)
+	u := applied(options)
+	u.Offered, u.KeptHeaders = RequestedProtocols(req), s.KeptHeaders
+	u.Suggested = suggested(w, u.Offered)
+	key, refusal := check(w, req, s, &u)
 	if refusal != nil {
 		return r.noteRefusal(req, refusal)
 	}
-	conn, app, protocol := endpoint.Prepare(req, u, serve)
+	conn, app, protocol := endpoint.Prepare(req, &u, serve)
 	extension := ""
 	if s.Compression {
 		extension = handshake.AgreeDeflate(req.Header)
@@ -112,6 +105,28 @@ func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve Session
 			slog.Any("reason", fallback))
 	}
 	return err
+}
+
+// applied allocates only if there are options.
+func applied(options []UpgradeOption) settings.Upgrade {
+	if len(options) == 0 {
+		return settings.Upgrade{}
+	}
+	u := new(settings.Upgrade)
+	for _, option := range options {
+		option(u)
+	}
+	return *u
+}
+
+// suggested returns the first offered subprotocol that is in w's headers, or "".
+func suggested(w http.ResponseWriter, offered []string) string {
+	for name := range handshake.Tokens(w.Header(), handshake.ProtocolHeader) {
+		if slices.Contains(offered, name) {
+			return name
+		}
+	}
+	return ""
 }
 
 // hijack gives up the admitted place if it fails, also by a wrapper's panic.

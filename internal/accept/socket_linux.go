@@ -28,6 +28,7 @@ type port struct {
 	raw     syscall.RawConn
 	attempt func(uintptr) bool // p.tryAccept, bound once
 	address netip.AddrPort
+	streak  int    // accepts since the queue was last empty
 	result  socket // of attempt; without a remote address if it failed
 }
 
@@ -83,13 +84,20 @@ func (p *port) acceptBare() (socket, bool) {
 }
 
 func (p *port) tryAccept(listening uintptr) (done bool) {
+	// An accept that finds nothing still makes a socket, so after a lone one, ask first.
+	if p.streak == 1 && !isReady(int32(listening), unix.POLLIN) {
+		p.streak = 0
+		return false
+	}
 	var name unix.RawSockaddrInet6
 	size := uint32(unsafe.Sizeof(name))
 	fd, _, errno := unix.RawSyscall6(unix.SYS_ACCEPT4, listening, uintptr(unsafe.Pointer(&name)), uintptr(unsafe.Pointer(&size)),
 		unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0, 0)
 	if p.result = (socket{}); errno != 0 {
+		p.streak = 0
 		return errno != unix.EAGAIN
 	}
+	p.streak++
 	s := &p.result
 	s.FD, s.local, s.remote = int32(fd), p.address, addressOf(&name)
 	if p.address.Addr().IsUnspecified() {
@@ -140,8 +148,10 @@ func (s *socket) receive(dst []byte, flags uintptr) int {
 }
 
 // hungUp reports that the client is known to send no more.
-func (s *socket) hungUp() bool {
-	ask := unix.PollFd{Fd: s.FD, Events: unix.POLLRDHUP}
+func (s *socket) hungUp() bool { return isReady(s.FD, unix.POLLRDHUP) }
+
+func isReady(fd int32, events int16) bool {
+	ask := unix.PollFd{Fd: fd, Events: events}
 	var noWait unix.Timespec
 	_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&ask)), 1, uintptr(unsafe.Pointer(&noWait)), 0, 0, 0)
 	return ask.Revents != 0
