@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pollmux/pollmux/internal/accept"
+	"github.com/pollmux/pollmux/internal/frame"
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
 	"github.com/pollmux/pollmux/internal/wsconn"
@@ -86,11 +87,16 @@ func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve Session
 		return r.noteRefusal(req, refusal)
 	}
 	conn, app, protocol := endpoint.Prepare(req, &u, serve)
-	extension := ""
+	var extension string
+	var windowBits uint8
 	if s.Compression {
-		extension = handshake.AgreeDeflate(req.Header)
+		extension, windowBits = handshake.AgreeDeflate(req.Header)
 	}
-	accepted := wsconn.Handshake{Response: handshake.Response(key, protocol, extension, w.Header()), Deflate: extension != ""}
+	accepted := wsconn.Handshake{
+		Response: handshake.Response(key, protocol, extension, w.Header()),
+		Deflate:  extension != "",
+		Window:   frame.Window(windowBits),
+	}
 
 	group, err := r.admit()
 	if err != nil {
