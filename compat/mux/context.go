@@ -19,10 +19,16 @@ type matchContext struct {
 type matchKey struct{}
 
 func (c *matchContext) Value(key any) any {
-	if _, ours := key.(matchKey); ours {
+	switch key.(type) {
+	case matchKey, interface{ AsksForRouteVars() }: // the second is a WebSocket router's
 		return c
 	}
 	return c.Context.Value(key)
+}
+
+// RouteVars gives a WebSocket router the variables to keep, and where to ask for more.
+func (c *matchContext) RouteVars() (vars map[string]string, outer context.Context) {
+	return c.vars, c.Context
 }
 
 // withMatchContext returns a copy of req with an empty match. The two share one
