@@ -25,13 +25,13 @@ export interface FollowOptions<Data = unknown> {
   /** The position to go on from. Default: wherever the route begins. */
   since?: string;
   /** Receives the room's messages, once and in order, except those that a listener of `on` takes. */
-  onMessage?(data: Data, origin: Origin): unknown;
+  onMessage?(data: Data, origin: Origin): void;
   /** Messages were lost: load your state again. It runs before any later message. */
-  onMissed?(): unknown;
+  onMissed?(): void;
   /** Runs when the server has accepted the follow, on every connection. */
-  onStart?(): unknown;
+  onStart?(): void;
   /** Receives the error that ended the follow. Default: the client's onError. */
-  onError?(error: unknown): unknown;
+  onError?(error: unknown): void;
 }
 
 /** A room that the client follows. */
@@ -140,7 +140,7 @@ export class Client implements Sender {
    */
   stream<Item = unknown>(path: string, data?: unknown, options?: StreamOptions): AsyncGenerator<Item, void, undefined>;
   /** Listens for the pushes that the server named path. Returns the function that removes the listener. */
-  on<Data = unknown>(path: string, listener: (data: Data, origin: Origin) => unknown): () => void;
+  on<Data = unknown>(path: string, listener: (data: Data, origin: Origin) => void): () => void;
   /**
    * Sends data, an object, to a route that calls Follow, and again on every new connection with
    * the room's position as `since`. An error reply ends this follow alone, unless its code is "busy"
