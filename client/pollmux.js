@@ -24,6 +24,7 @@
  * @property {number} order its place among all that the client was asked to send
  * @property {(reply: Envelope) => void} [receive] gets each item, and the reply unless that is an error
  * @property {(error: unknown) => void} [reject]
+ * @property {boolean} [isFollow]
  */
 
 /**
@@ -91,8 +92,8 @@ export class Client {
     guard: (hook) => this.#guard(hook),
     report: (error) => this.#report(error),
   });
-  /** Whether the last connection answered probes, so that the next can be expected to. */
-  #expectsAnswers = false;
+  /** @type {Answers} How the last connection answered pings, and so the next is expected to. */
+  #answers = "never";
   #stopWaking;
   #failures = 0;
   #lastID = 0;
@@ -334,7 +335,7 @@ export class Client {
 
   /** @param {Link} link */
   #watch(link) {
-    return new Watchdog(link, this.#settings, this.#expectsAnswers, {
+    return new Watchdog(link, this.#settings, this.#answers, {
       ping: () => this.#tell(link, JSON.stringify({ id: PROBE_PREFIX + ++this.#lastID, event: "ping" })),
       giveUp: () => {
         this.#lose(link, abnormal("the server went silent"));
@@ -429,7 +430,7 @@ export class Client {
     this.#link = undefined;
     this.#closed = !retry;
     clearTimeout(this.#timer);
-    if (link?.watchdog) this.#expectsAnswers = link.watchdog.stop();
+    if (link?.watchdog) this.#answers = link.watchdog.stop();
     link?.socket?.close(NORMAL_CLOSURE);
     this.#rooms.disconnect();
 
@@ -525,60 +526,63 @@ class ItemBuffer {
   }
 }
 
+/** @typedef {"never" | "in turn" | "at once"} Answers "In turn" is with any reply but a pong: it can wait behind a handler. */
+
 /**
  * Finds out that a connection has died in silence. Some servers never answer a ping, so it sends
- * one at the start, and takes silence for death only from a server that is known to answer.
+ * one at the start, and takes silence for death only if the server is known to answer, or owes a reply.
  */
 class Watchdog {
   #link;
   #settings;
   #actions;
-  #expectsAnswers;
-  /** @type {"never" | "in turn" | "at once"} "In turn" is any reply but a pong: it can wait behind a handler. */
-  #answers = "never";
-  #heardAt = -Infinity;
-  #sendsSincePing = 0;
+  /** @type {Answers} What it relies on. */
+  #expected;
+  /** @type {Answers} What this connection has shown. */
+  #seen = "never";
   /** @type {"listening" | "probing"} */
   #state = "listening";
+  #heardAt = -Infinity;
+  #sendsSincePing = 0;
   /** @type {ReturnType<typeof setTimeout> | undefined} */
   #timer;
 
   /**
    * @param {Link} link @param {{probeAfter: number, probeTimeout: number}} settings
-   * @param {boolean} expectsAnswers @param {{ping(): void, giveUp(): void}} actions
+   * @param {Answers} expected @param {{ping(): void, giveUp(): void}} actions
    */
-  constructor(link, settings, expectsAnswers, actions) {
+  constructor(link, settings, expected, actions) {
     this.#link = link;
     this.#settings = settings;
-    this.#expectsAnswers = expectsAnswers;
+    this.#expected = expected;
     this.#actions = actions;
   }
 
   start() {
-    if (this.#expectsAnswers) this.#demandAnswer();
-    else this.#ping();
+    if (this.#expected !== "never") return this.#demandAnswer();
+    this.#ping();
+    this.#listenFor(this.#settings.probeAfter);
   }
 
   /** Counts a message that gets no reply. Pings among them show a slow server working through its backlog. */
   sent() {
-    if (++this.#sendsSincePing >= SENDS_PER_PING && (this.#expectsAnswers || this.#answers !== "never")) this.#ping();
+    if (++this.#sendsSincePing >= SENDS_PER_PING && (this.#expected !== "never" || this.#seen !== "never")) this.#ping();
   }
 
   heard() {
     this.#heardAt = performance.now();
-    if (this.#state === "probing") this.#listen();
+    if (this.#state === "probing") this.#listenFor(this.#settings.probeAfter);
   }
 
   /** @param {boolean} withPong */
   answered(withPong) {
-    this.#answers = withPong ? "at once" : "in turn";
-    if (this.#sendsSincePing >= SENDS_PER_PING) return this.#ping(); // a backlog with no pings in it
-    this.#expectsAnswers = true;
-    this.#listen();
+    this.#seen = withPong ? "at once" : "in turn";
+    if (this.#sendsSincePing < SENDS_PER_PING) this.#expected = this.#seen;
+    else this.#ping(); // behind a backlog with no pings in it, which must not be taken for silence
   }
 
   probe() {
-    if (this.#expectsAnswers) this.#demandAnswer();
+    if (this.#expected !== "never") this.#demandAnswer();
   }
 
   /** @param {number} askedAt */
@@ -587,10 +591,10 @@ class Watchdog {
     else if (this.#heardAt <= askedAt) this.probe();
   }
 
-  /** Returns whether this connection answered. */
+  /** Returns how this connection answered. */
   stop() {
     clearTimeout(this.#timer);
-    return this.#answers !== "never";
+    return this.#seen;
   }
 
   #ping() {
@@ -598,13 +602,17 @@ class Watchdog {
     this.#actions.ping();
   }
 
-  #listen() {
+  /** @param {number} delay */
+  #listenFor(delay) {
     this.#state = "listening";
     clearTimeout(this.#timer);
-    if (!this.#expectsAnswers) return;
-    const left = this.#heardAt + this.#settings.probeAfter - performance.now();
-    if (left > 0) this.#timer = after(left, () => this.#listen());
-    else this.#demandAnswer();
+    this.#timer = after(delay, () => {
+      const { probeAfter } = this.#settings;
+      const left = this.#heardAt + probeAfter - performance.now();
+      if (left > 0) this.#listenFor(left);
+      else if (this.#expected !== "never" || [...this.#link.awaited.values()].some(({ isFollow }) => isFollow)) this.#demandAnswer();
+      else this.#listenFor(probeAfter);
+    });
   }
 
   #demandAnswer() {
@@ -613,7 +621,7 @@ class Watchdog {
     clearTimeout(this.#timer);
     this.#ping();
     const { awaited, socket } = this.#link;
-    const ahead = this.#answers === "at once" ? [] : [...awaited.keys()];
+    const ahead = this.#expected === "at once" ? [] : [...awaited.values()].filter(({ isFollow }) => !isFollow);
     // The wait has two halves. After a pause of the whole page, the first timer can fire
     // before an answer that has arrived is read.
     /** @param {number} halves @param {number} unsent */
@@ -621,7 +629,7 @@ class Watchdog {
       if (halves === 0) return this.#actions.giveUp();
       this.#timer = after(this.#settings.probeTimeout / 2, () => {
         const stillUnsent = socket?.bufferedAmount ?? 0;
-        const excused = stillUnsent < unsent || ahead.some((id) => awaited.has(id));
+        const excused = stillUnsent < unsent || ahead.some(({ id }) => awaited.has(id));
         wait(excused ? 2 : halves - 1, stillUnsent);
       });
     };
@@ -740,6 +748,7 @@ class Rooms {
     return {
       id,
       order,
+      isFollow: true,
       text: JSON.stringify({ id, path, data: position ? { ...follow.data, since: position } : follow.data }),
       receive: (reply) => this.#start(follow, reply),
       reject: (error) => error instanceof ReplyError && this.#refused(follow, error),

@@ -99,6 +99,11 @@ var releasedScenarios = []scenario{
 		stream.expect("aborted")
 		u.sync()
 	}},
+	{"a follow that meets silence gets a new connection", func(s *stage) {
+		u := s.connect(quickProbes)
+		u.silence()
+		u.call(command{Op: "follow", Path: "/join", Plain: true}).expect("start")
+	}},
 	{"a follow joins again, and says that it has missed messages", func(s *stage) {
 		u := s.connect(settings{})
 		room := u.call(command{Op: "follow", Path: "/join", Plain: true})

@@ -14,7 +14,7 @@ import (
 // TestScenarios is the list that both clients must pass.
 func TestScenarios(t *testing.T) {
 	t.Parallel()
-	playWithBothClients(t, slices.Concat(requestScenarios, connectionScenarios))
+	playWithBothClients(t, slices.Concat(requestScenarios, pushScenarios, streamScenarios, connectionScenarios, followScenarios, presenceScenarios))
 }
 
 var requestScenarios = []scenario{

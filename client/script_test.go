@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -40,7 +41,7 @@ func runSuites(t *testing.T, dir string, implementations ...string) {
 	}
 }
 
-func TestPackedPackageInstalls(t *testing.T) {
+func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 	t.Parallel()
 	node, npm := need.NodeModules(t, ".."), need.Program(t, "npm")
 	tsc, err := filepath.Abs("../node_modules/.bin/tsc")
@@ -51,6 +52,7 @@ func TestPackedPackageInstalls(t *testing.T) {
 	for name, content := range map[string]string{
 		"package.json": `{"type": "module"}`,
 		"consumer.ts":  readFile(t, "test/consumer.ts"),
+		"manual.ts":    samplesOfTheManual(t),
 	} {
 		if err := os.WriteFile(filepath.Join(project, name), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
@@ -61,12 +63,24 @@ func TestPackedPackageInstalls(t *testing.T) {
 	tarball := runWith(t, env, ".", npm, "pack", "--silent", "--pack-destination", project)
 	// Offline with an empty cache, a package with any dependency would not install.
 	runWith(t, env, project, npm, "install", "--offline", "--no-audit", "--no-fund", "./"+tarball)
-	run(t, project, tsc, "--strict", "--module", "nodenext", "--target", "es2022", "consumer.ts")
+	run(t, project, tsc, "--strict", "--module", "nodenext", "--target", "es2022", "consumer.ts", "manual.ts")
 	got := run(t, project, node, nativeWebSocket, "--no-warnings", "--input-type=module", "--eval",
 		`import { echo } from "./consumer.js"; console.log(await echo(process.argv[1], "packed"))`, startServer(t)+"/ws")
 	if got != "packed" {
 		t.Errorf("the installed client echoed %q", got)
 	}
+}
+
+// samplesOfTheManual joins them into one module, as a reader goes through them.
+func samplesOfTheManual(t *testing.T) (module string) {
+	blocks := regexp.MustCompile("(?ms)^```(?:ts|js|typescript|javascript)\n(.*?)^```").FindAllStringSubmatch(readFile(t, "../docs/client.md"), -1)
+	if len(blocks) == 0 {
+		t.Fatal("found no TypeScript in the manual")
+	}
+	for _, block := range blocks {
+		module += block[1]
+	}
+	return module
 }
 
 func TestHandlerServesTheModule(t *testing.T) {

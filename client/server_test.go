@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"strings"
 	"sync"
 	"testing"
 
@@ -85,9 +84,7 @@ func bindReplies(ws *router.Router) {
 	}))
 	// An answer that nobody waits for has no path. Reply to it, as a catch-all route would.
 	ws.Bind("/", route(func(c *router.Context, s *session, _ any) error {
-		if !strings.HasPrefix(c.MessageID(), "p:") { // a probe
-			s.strays++
-		}
+		s.strays++
 		return c.Reply(json.Error("unknown message"))
 	}))
 	ws.Bind("/strays", route(func(c *router.Context, s *session, _ any) error { return c.Reply(s.strays) }))
@@ -119,6 +116,14 @@ func bindServerMessages(ws *router.Router) {
 		_, _ = c.RequestWithTimeout("anyone?", 0)
 		c.Error = c.Reply(nil)
 	})
+	ws.Bind("/count", router.Stream(func(_ *router.Context, n int, send func(int) error) error {
+		for i := range n {
+			if err := send(i + 1); err != nil {
+				return err
+			}
+		}
+		return nil
+	}))
 	ws.Bind("/raw", route(func(c *router.Context, _ *session, frame string) error {
 		return c.Socket().SendBinary([]byte(frame))
 	}))

@@ -1,4 +1,4 @@
-// Compiled against the installed package by TestPackedPackageInstalls, and then run.
+// Compiled against the installed package by a test in ../script_test.go, and then run.
 import { Client, ConnectionError, ReplyError, TimeoutError } from "@pollmux/client";
 import type { Options } from "@pollmux/client";
 
@@ -16,7 +16,15 @@ export async function echo(address: string, text: string): Promise<string> {
   }
 }
 
-export function misuse(client: Client): void {
+export async function misuse(client: Client): Promise<void> {
   // @ts-expect-error A path is a string.
   client.send(7);
+  // @ts-expect-error A push has the type that its listener asked for.
+  client.on<{ title: string }>("/post", (post) => post.body);
+  // @ts-expect-error So has a room's message.
+  client.follow<number>("/join", {}, { onMessage: (count) => count.length });
+  // @ts-expect-error And an item.
+  for await (const count of client.stream<number>("/count")) count.length;
+  // @ts-expect-error The data of a follow is an object.
+  client.follow("/join", "lobby");
 }

@@ -1,0 +1,41 @@
+// What the client does in a real page. TestInBrowser runs this file and provides its settings.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { launchChromium } from "../../internal/tools/need/chromium.mjs";
+
+const { POLLMUX_URL, POLLMUX_CHROMIUM } = process.env;
+
+test("in a page", async (t) => {
+  const browser = await launchChromium(POLLMUX_CHROMIUM);
+  t.after(() => browser.close());
+  const page = await browser.newPage();
+  await page.goto(`${POLLMUX_URL}/some/deep/page`);
+
+  await t.test("a relative address starts from the document's base", async () => {
+    const echoed = await page.evaluate(async () => {
+      const { Client } = await import("/pollmux.js");
+      return new Client("ws").request("/echo", "found");
+    });
+    assert.equal(echoed, "found");
+  });
+
+  for (const [target, event] of [["window", "online"], ["document", "visibilitychange"], ["document", "resume"]]) {
+    await t.test(`${event} probes the connection, and then cuts the backoff short`, async () => {
+      const outcome = await page.evaluate(async ([target, event]) => {
+        const { Client } = await import("/pollmux.js");
+        const wake = () => globalThis[target].dispatchEvent(new Event(event));
+        const { promise: closed, resolve: onClose } = Promise.withResolvers();
+        const never = 3_600_000;
+        const address = await (await fetch("/network")).text();
+        const client = new Client(address, { onClose, probeAfter: never, probeTimeout: 1000, minDelay: never, maxDelay: never });
+        for (const round of [1, 2]) await client.request("/echo", round); // by then the first ping is answered
+        await fetch("/silence");
+        wake();
+        const { reason } = await closed;
+        wake();
+        return [reason, await client.request("/echo", "back")];
+      }, [target, event]);
+      assert.deepEqual(outcome, ["the server went silent", "back"]);
+    });
+  }
+});
