@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
@@ -11,14 +12,28 @@ import { launchChromium } from "../../internal/tools/need/chromium.mjs";
 const { CHAT_PROGRAM, CHAT_BROKER, CHAT_CHROMIUM, CHAT_SCREENSHOTS } = process.env;
 assert.ok(CHAT_PROGRAM, "run this test with `go test ./examples/chat`");
 
-async function startInstance(t, address = "127.0.0.1:0") {
-  const child = spawn(CHAT_PROGRAM, ["-addr", address, "-broker", CHAT_BROKER], { stdio: ["ignore", "pipe", "inherit"] });
+async function startInstance(t, broker = CHAT_BROKER) {
+  const flags = ["-addr", "127.0.0.1:0", "-broker", broker, "-presence-timeout", "3s"];
+  const child = spawn(CHAT_PROGRAM, flags, { stdio: ["ignore", "pipe", "inherit"] });
   const exited = once(child, "exit");
   t.after(() => child.kill("SIGKILL"));
   for await (const line of createInterface(child.stdout)) {
     return { url: new URL(line.split(" ").at(-1)), stop: (signal) => child.kill(signal) && exited };
   }
   assert.fail("the chat did not start");
+}
+
+/** A load balancer that sends new connections to its `target`, or refuses them if it has none. */
+async function startBalancer(t, target) {
+  const balancer = { target };
+  const server = createServer((near) => {
+    if (!balancer.target) return near.destroy();
+    const far = connect(balancer.target.url.port, "127.0.0.1");
+    for (const [from, to] of [[near, far], [far, near]]) from.on("error", () => to.destroy()).pipe(to);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close());
+  return Object.assign(balancer, { url: new URL(`http://127.0.0.1:${server.address().port}`) });
 }
 
 async function launchBrowser(t) {
@@ -40,12 +55,16 @@ async function visit(browser, instance, name, options) {
   const person = {
     page,
     errors,
-    rename: (text) => page.getByLabel("Your name").fill(text),
+    rename: (text) => submit("Your name", text),
     say: (text) => submit("Message", text),
     join: (room) => submit("Room to join", room).then(() => page.getByRole("heading", { name: room }).waitFor()),
     open: (room) => page.getByRole("navigation").getByText(room).click(),
     sees: (text) => delivered.getByText(text, { exact: true }).waitFor(),
     hasStatus: (text) => page.getByRole("status").getByText(text, { exact: true }).waitFor(),
+    async seesOnline(...names) {
+      const shown = (want) => [...globalThis.document.querySelectorAll("#online ul:not([hidden]) bdi")].map((name) => name.textContent).join() === want;
+      await page.waitForFunction(shown, names.join());
+    },
     lines: () => delivered.locator(".text").allTextContents(),
     picture: (file) => CHAT_SCREENSHOTS && page.screenshot({ path: join(CHAT_SCREENSHOTS, `${file}.png`) }),
   };
@@ -62,12 +81,17 @@ async function exchange(speaker, text, listener) {
 
 test("two pages on two instances", async (t) => {
   const [browser, first, second] = await Promise.all([launchBrowser(t), startInstance(t), startInstance(t)]);
+  const balancer = await startBalancer(t, second);
   // Without the page's script policy, only the page's own care keeps markup from running.
   const [otter, heron] = await Promise.all([
     visit(browser, first, "Otter", { bypassCSP: true }),
-    visit(browser, second, "Heron", { colorScheme: "dark" }),
+    visit(browser, balancer, "Heron", { colorScheme: "dark" }),
   ]);
-  await otter.picture("empty");
+
+  await t.test("see who is online", async () => {
+    await Promise.all([otter, heron].map((person) => person.seesOnline("Heron", "Otter")));
+    await otter.picture("empty");
+  });
 
   await t.test("chat with each other", async () => {
     await exchange(otter, "Hello from the first instance", heron);
@@ -80,6 +104,8 @@ test("two pages on two instances", async (t) => {
     const markup = "<img src=x onerror=document.title=1>";
     await heron.rename(markup);
     await exchange(heron, `${markup} &amp; <b>bold</b>`, otter);
+    await otter.seesOnline(markup, "Otter");
+    assert.equal(await otter.page.locator("#online img").count(), 0);
     await heron.rename("Heron");
     await otter.sees(markup);
     await otter.join(markup);
@@ -90,10 +116,11 @@ test("two pages on two instances", async (t) => {
   });
 
   const room = "release 1.* > notes";
-  await t.test("keep rooms apart", async () => {
+  await t.test("keep rooms apart, and show a newcomer the recent lines", async () => {
     await otter.join(room);
     await otter.say("Before Heron joined");
     await otter.sees("Before Heron joined");
+    await otter.seesOnline("Otter");
     await otter.open("lobby");
     await exchange(otter, `Come to "${room}"`, heron);
     await heron.join(room);
@@ -102,25 +129,39 @@ test("two pages on two instances", async (t) => {
     await otter.picture("lobby");
     await otter.open(room);
     await heron.sees("Here I am");
-    assert.deepEqual(await heron.lines(), ["Here I am"]);
-    assert.deepEqual(await otter.lines(), ["Before Heron joined", "Here I am"]);
+    for (const person of [otter, heron]) assert.deepEqual(await person.lines(), ["Before Heron joined", "Here I am"]);
   });
 
-  let restarted = second;
-  for (const [signal, exit] of [["SIGTERM", [0, null]], ["SIGKILL", [null, "SIGKILL"]]]) {
-    await t.test(`survive a restart by ${signal}`, async () => {
-      assert.deepEqual(await restarted.stop(signal), exit);
+  for (const [signal, exit] of [["SIGKILL", [null, "SIGKILL"]], ["SIGTERM", [0, null]]]) {
+    await t.test(`miss nothing when an instance gets ${signal}`, async () => {
+      const doomed = balancer.target;
+      balancer.target = undefined;
+      assert.deepEqual(await doomed.stop(signal), exit);
       await heron.hasStatus("Reconnecting…");
-      await heron.say(`Typed during the ${signal} restart`);
+      const gap = [1, 2, 3].map((n) => `Line ${n} after ${signal}`);
+      for (const text of gap) await exchange(otter, text, otter);
+      await otter.seesOnline("Otter");
+      const typed = `Typed while away after ${signal}`;
+      await heron.say(typed);
       await heron.page.getByText("Sending…").waitFor();
       await heron.picture("reconnecting");
-      restarted = await startInstance(t, second.url.host);
-      await heron.hasStatus("Connected");
-      await Promise.all([otter, heron].map((person) => person.sees(`Typed during the ${signal} restart`)));
-      await exchange(otter, `Welcome back after ${signal}`, heron);
-      assert.deepEqual(await heron.lines(), (await otter.lines()).slice(1));
+
+      balancer.target = signal === "SIGKILL" ? await startInstance(t) : first;
+      await Promise.all([otter, heron].flatMap((person) => [person.sees(typed), person.seesOnline("Heron", "Otter")]));
+      assert.deepEqual((await heron.lines()).slice(-4), [...gap, typed]);
+      assert.deepEqual(await heron.lines(), await otter.lines());
+      assert.equal(await heron.page.locator(".notice").count(), 0);
+      await heron.picture(`after-${signal}`);
     });
   }
+
+  await t.test("know their own lines after a reload", async () => {
+    await otter.page.reload();
+    await otter.sees(`Come to "${room}"`);
+    assert.deepEqual(await otter.page.locator(".mine .name").allTextContents(), ["Otter", "Otter"]);
+    await heron.seesOnline("Heron");
+    await heron.open("lobby");
+  });
 
   await t.test("fit a phone, whatever is typed", async () => {
     await otter.page.setViewportSize({ width: 360, height: 680 });
@@ -135,12 +176,20 @@ test("two pages on two instances", async (t) => {
   });
 
   await t.test("give back a message that was refused", async () => {
-    await otter.page.getByLabel("Your name").evaluate((input) => (input.value = "n".repeat(41)));
-    await otter.say("Keep this");
-    await otter.page.getByRole("alert").getByText("name must have 1 to 40 characters").waitFor();
-    assert.equal(await otter.page.getByLabel("Message").inputValue(), "Keep this");
+    await otter.page.getByLabel("Message").evaluate((input) => input.removeAttribute("maxlength"));
+    await otter.say("x".repeat(2001));
+    await otter.page.getByRole("alert").getByText("text must have 1 to 2000 characters").waitFor();
+    assert.equal(await otter.page.getByLabel("Message").inputValue(), "x".repeat(2001));
     assert.equal(await otter.page.locator(".pending").count(), 0);
     await otter.picture("refused");
+  });
+
+  await t.test("say so when the history is gone", async () => {
+    balancer.target = await startInstance(t, "");
+    await first.stop("SIGKILL");
+    await heron.page.getByRole("log").getByText("Some messages are no longer kept.").waitFor();
+    await exchange(heron, "Alone on an instance with no broker", heron);
+    await heron.picture("missed");
   });
 
   assert.deepEqual([...otter.errors, ...heron.errors], []);

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
 	"strings"
 	"time"
@@ -19,74 +18,113 @@ const (
 	maxText = 2000
 )
 
-// line is one thing said. Joining and leaving use only its Room.
+const (
+	keptLines   = 200 // of each room, for those who come back
+	recentLines = 30  // for those who are new
+	keptFor     = 24 * time.Hour
+)
+
+// person is who a connection says it is. A real application would know from the handshake.
+type person struct {
+	User string `json:"user"`
+	Name string `json:"name"`
+}
+
+// line is one thing said.
 type line struct {
-	Room string    `json:"room"`
-	Name string    `json:"name"`
+	person
 	Text string    `json:"text"`
 	At   time.Time `json:"at"`
 }
 
+// inRoom is what a page sends about a room.
+type inRoom struct {
+	Room  string `json:"room"`
+	Since string `json:"since,omitempty"` // the client adds it when it comes back
+	Text  string `json:"text,omitempty"`
+}
+
+func (in inRoom) Validate() error { return checkLength("room", in.Room, maxName) }
+
 func newChat(options ...router.Option) *router.Router {
 	ws := router.New(append(options,
+		router.WithHistory(func(string) bool { return true }, keptLines, keptFor),
 		router.WithOrdered(), // a line that waits for the broker is not overtaken by the next
 		router.WithMaxMessageSize(32<<10),
 		router.WithRateLimit(20, 100),
 	)...)
 	ws.Use(json.Middleware())
-	ws.Bind("/join", inRoom(join))
-	ws.Bind("/leave", inRoom(leave))
-	ws.Bind("/say", inRoom(say))
+	ws.Bind("/hello", router.Typed(hello))
+	ws.Bind("/join", join)
+	ws.Bind("/leave", router.Typed(leave))
+	ws.Bind("/say", router.Typed(say))
 	return ws
 }
 
-func join(c *router.Context, in line) error {
-	if err := c.Join(in.Room); err != nil {
-		return err
+// hello names the connection, at its start and whenever the name changes.
+func hello(c *router.Context, me person) (person, error) {
+	me.Name = cmp.Or(strings.TrimSpace(me.Name), "Anonymous")
+	if err := cmp.Or(checkLength("user", me.User, maxName), checkLength("name", me.Name, maxName)); err != nil {
+		return me, err
 	}
-	return c.Reply(nil)
+	c.SetOnSocket("person", me)
+	for _, room := range c.Socket().Rooms() {
+		if err := c.Track(room, me.User, me.Name); err != nil {
+			return me, err
+		}
+	}
+	return me, nil
 }
 
-// leave has no reply: the page does not wait for one.
-func leave(c *router.Context, in line) error {
+func whoIs(c *router.Context) person {
+	if me, ok := c.GetFromSocket("person"); ok {
+		return me.(person)
+	}
+	return person{User: c.SocketID(), Name: "Anonymous"}
+}
+
+// join sends the room's recent lines, or those since the page was last here, and who is online.
+func join(c *router.Context) {
+	var in inRoom
+	if c.Error = c.Unmarshal(&in); c.Error != nil {
+		return
+	}
+	if c.Error = in.Validate(); c.Error != nil {
+		return
+	}
+	if err := c.Follow(in.Room, in.Since, router.Backlog(recentLines)); err != nil { // Follow is the reply
+		c.Error = unavailable(err)
+		return
+	}
+	me := whoIs(c)
+	c.Error = errors.Join(c.Track(in.Room, me.User, me.Name), c.WatchPresence(in.Room))
+}
+
+func leave(c *router.Context, in inRoom) (struct{}, error) {
 	c.Leave(in.Room)
-	return nil
+	return struct{}{}, nil
 }
 
-// say publishes to the others, and replies to the speaker with the line as they got it.
-func say(c *router.Context, in line) error {
-	in.Name = cmp.Or(strings.TrimSpace(in.Name), "Anonymous")
-	in.At = time.Now().UTC().Truncate(time.Millisecond)
-	if err := cmp.Or(checkLength("name", in.Name, maxName), checkLength("text", in.Text, maxText)); err != nil {
-		return err
+// say publishes to the speaker too, so that everyone has the room's lines in one order.
+func say(c *router.Context, in inRoom) (struct{}, error) {
+	if err := checkLength("text", in.Text, maxText); err != nil {
+		return struct{}{}, err
 	}
-	if err := c.PublishOthers(in.Room, in); err != nil {
-		slog.Error("publish failed", "error", err)
-		return errors.New("people on other instances cannot be reached just now")
+	if err := c.Publish(in.Room, line{whoIs(c), in.Text, time.Now().UTC().Truncate(time.Millisecond)}); err != nil {
+		return struct{}{}, unavailable(err)
 	}
-	return c.Reply(in)
+	return struct{}{}, nil
 }
 
-// inRoom decodes a message that names a room, and tells the client what went wrong with it.
-func inRoom(handle func(*router.Context, line) error) router.HandlerFunc {
-	return func(c *router.Context) {
-		var in line
-		err := c.Unmarshal(&in)
-		if err == nil {
-			err = checkLength("room", in.Room, maxName)
-		}
-		if err == nil {
-			err = handle(c, in)
-		}
-		if err != nil {
-			c.Error = c.Reply(json.Error(err.Error()))
-		}
-	}
+// unavailable keeps the broker's own words for the log. Its code makes a follow ask again.
+func unavailable(err error) error {
+	slog.Error("the broker failed", "error", err)
+	return router.Errorf("busy", "the room cannot be reached just now")
 }
 
 func checkLength(field, value string, limit int) error {
 	if strings.TrimSpace(value) == "" || utf8.RuneCountInString(value) > limit {
-		return fmt.Errorf("%s must have 1 to %d characters", field, limit)
+		return router.Errorf("invalid", "%s must have 1 to %d characters", field, limit)
 	}
 	return nil
 }

@@ -1,4 +1,5 @@
-// Chat serves a chat with rooms. Instances that name the same broker share their rooms.
+// Chat serves a chat with rooms, their recent history and who is online. Instances
+// that name the same broker share their rooms.
 //
 //	go run ./examples/chat
 //	go run ./examples/chat -addr localhost:8081 -broker nats://localhost:4222
@@ -30,17 +31,17 @@ var files embed.FS
 func main() {
 	addr := flag.String("addr", "localhost:8080", "`address` to listen on")
 	brokerURL := flag.String("broker", "", "nats:// or redis:// `URL` that joins instances (default: rooms stay in this process)")
+	presenceTimeout := flag.Duration("presence-timeout", 15*time.Second, "how long the people of a crashed instance stay online")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
-	if err := run(ctx, *addr, *brokerURL); err != nil {
+	if err := run(ctx, *addr, *brokerURL, router.WithPresenceTimeout(*presenceTimeout)); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(ctx context.Context, addr, brokerURL string) error {
-	var options []router.Option
+func run(ctx context.Context, addr, brokerURL string, options ...router.Option) error {
 	if brokerURL != "" {
 		withBroker, disconnect, err := connectBroker(ctx, brokerURL)
 		if err != nil {

@@ -12,10 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coder/websocket"
-	"github.com/coder/websocket/wsjson"
 	natsserver "github.com/nats-io/nats-server/v2/server"
 
+	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/examples/internal/process"
 	"github.com/pollmux/pollmux/internal/tools/need"
 )
@@ -54,20 +53,35 @@ func TestLinesReachTheRoom(t *testing.T) {
 
 func checkConversation(t *testing.T, first, second *process.Server) {
 	speaker, listener := dial(t, first), dial(t, second)
-	for _, room := range []string{"kept", "left"} {
-		listener.call("/join", line{Room: room})
+	long := strings.Repeat("👋", maxText)
+	for n := range recentLines + 1 {
+		call(t, speaker, "/say", inRoom{Room: "a", Text: strconv.Itoa(n)})
 	}
-	listener.send("/leave", line{Room: "left"})
-	listener.call("/join", line{Room: "kept"})
-
-	speaker.call("/say", line{Room: "left", Text: "unheard"})
-	said := speaker.call("/say", line{Room: "kept", Text: strings.Repeat("👋", maxText)})
-	if said.Error != "" || said.Name != "Anonymous" || said.At.IsZero() {
-		t.Fatalf("the speaker got %+v", said)
+	heard := make(chan line, recentLines+1)
+	_, err := client.Follow(listener, "/join", inRoom{Room: "a"}, client.FollowOptions[line]{
+		OnMessage: func(said line, _ client.Origin) { heard <- said },
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
-	if heard := listener.read(); heard != said {
-		t.Errorf("the listener got %+v, want %+v", heard, said)
+	expect := func(name, text string) {
+		t.Helper()
+		select {
+		case got := <-heard:
+			if got.Name != name || got.Text != text || got.At.IsZero() {
+				t.Fatalf("heard %+v, want %s to say %.20q", got, name, text)
+			}
+		case <-time.After(time.Minute):
+			t.Fatalf("did not hear %.20q", text)
+		}
 	}
+	for n := range recentLines {
+		expect("Anonymous", strconv.Itoa(n+1))
+	}
+	call(t, speaker, "/hello", person{User: "1", Name: " Otter "})
+	call(t, speaker, "/say", inRoom{Room: "b", Text: "unheard"})
+	call(t, speaker, "/say", inRoom{Room: "a", Text: long})
+	expect("Otter", long)
 }
 
 func TestBadMessagesAreExplained(t *testing.T) {
@@ -77,15 +91,16 @@ func TestBadMessagesAreExplained(t *testing.T) {
 		data any
 		want string
 	}{
-		{"/join", line{}, "room must have"},
-		{"/join", line{Room: strings.Repeat("r", maxName+1)}, "room must have"},
+		{"/join", inRoom{}, "room must have"},
+		{"/join", inRoom{Room: strings.Repeat("r", maxName+1)}, "room must have"},
 		{"/join", []int{1}, "cannot unmarshal"},
-		{"/say", line{Room: "r", Text: " \n"}, "text must have"},
-		{"/say", line{Room: "r", Text: strings.Repeat("t", maxText+1)}, "text must have"},
-		{"/say", line{Room: "r", Text: "t", Name: strings.Repeat("n", maxName+1)}, "name must have"},
+		{"/say", inRoom{Text: "t"}, "room must have"},
+		{"/say", inRoom{Room: "r", Text: " \n"}, "text must have"},
+		{"/say", inRoom{Room: "r", Text: strings.Repeat("t", maxText+1)}, "text must have"},
+		{"/hello", person{User: "1", Name: strings.Repeat("n", maxName+1)}, "name must have"},
 	} {
-		if got := visitor.call(test.path, test.data).Error; !strings.Contains(got, test.want) {
-			t.Errorf("%s: got error %q, want %q", test.path, got, test.want)
+		if err := visitor.Request(t.Context(), test.path, test.data, nil); err == nil || !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%s: got error %v, want %q", test.path, err, test.want)
 		}
 	}
 }
@@ -97,51 +112,27 @@ func TestUnknownBrokerIsExplained(t *testing.T) {
 	}
 }
 
-// visitor is a chat client that is not a browser.
-type visitor struct {
-	t    *testing.T
-	conn *websocket.Conn
-}
-
-type received struct {
-	line
-	Error string
-}
-
-func dial(t *testing.T, server *process.Server) visitor {
+func dial(t *testing.T, server *process.Server) *client.Client {
 	t.Helper()
-	conn, _, err := websocket.Dial(t.Context(), server.URL+"/ws", nil)
+	c, err := client.New(server.URL+"/ws", client.Options{Timeout: time.Minute})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = conn.CloseNow() })
-	return visitor{t, conn}
+	t.Cleanup(func() { _ = c.Close() })
+	return c
 }
 
-func (v visitor) send(path string, data any) {
-	v.t.Helper()
-	if err := wsjson.Write(v.t.Context(), v.conn, map[string]any{"id": "1", "path": path, "data": data}); err != nil {
-		v.t.Fatal(err)
+func call(t *testing.T, c *client.Client, path string, data any) {
+	t.Helper()
+	if err := c.Request(t.Context(), path, data, nil); err != nil {
+		t.Fatal(err)
 	}
-}
-
-func (v visitor) read() received {
-	v.t.Helper()
-	var envelope struct{ Data received }
-	if err := wsjson.Read(v.t.Context(), v.conn, &envelope); err != nil {
-		v.t.Fatal(err)
-	}
-	return envelope.Data
-}
-
-func (v visitor) call(path string, data any) received {
-	v.t.Helper()
-	v.send(path, data)
-	return v.read()
 }
 
 func startNATS(t *testing.T) (url string) {
-	server, err := natsserver.NewServer(&natsserver.Options{Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, NoSigs: true})
+	server, err := natsserver.NewServer(&natsserver.Options{
+		Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, NoSigs: true, JetStream: true, StoreDir: t.TempDir(),
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

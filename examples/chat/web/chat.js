@@ -1,6 +1,7 @@
 import { Client } from "./pollmux.js";
 import { RoomView, find, showProblem, showStatus } from "./view.js";
 
+/** @import { Present, Room } from "@pollmux/client" */
 /** @import { Line } from "./view.js" */
 
 const LOBBY = "lobby";
@@ -9,24 +10,24 @@ const roomInput = find("#new-room", HTMLInputElement);
 const textInput = find("#text", HTMLInputElement);
 const leaveButton = find("#leave", HTMLButtonElement);
 
-/** @type {Map<string, RoomView>} */
+const user = sessionStorage.getItem("user") ?? Math.random().toString(36).slice(2);
+const me = () => ({ user, name: nameInput.value });
+
+/** @type {Map<string, {view: RoomView, follow: Room}>} */
 const rooms = new Map();
 let current = LOBBY;
-let connectedBefore = false;
 
-const client = new Client("/ws", {
+// After a reconnect the client follows its rooms again by itself, from where it had got to.
+const client = new Client("ws", {
   minDelay: 250,
   maxDelay: 5000,
   timeout: 30_000, // long enough for what is typed during a restart
-  // Membership ends with a connection, so each new one joins again.
   async onOpen(connection) {
-    await Promise.all([...rooms.keys()].map((room) => connection.request("/join", { room })));
+    await connection.request("/hello", me());
     showStatus("Connected", true);
     showProblem("");
-    if (connectedBefore) rooms.forEach((view) => view.addNotice("Reconnected. You may have missed messages."));
-    connectedBefore = true;
   },
-  onMessage: (/** @type {Line} */ line) => rooms.get(line.room)?.addLine(line, false),
+  onPresence: (room, /** @type {Present<string>[]} */ list, count) => rooms.get(room)?.view.showOnline(list, count, user),
   onClose: ({ retryIn }) => showStatus(retryIn === null ? "Disconnected" : "Reconnecting…", false),
   onError: (error) => showProblem(describe(error)),
 });
@@ -39,15 +40,35 @@ function describe(error) {
 /** @param {string} room */
 function select(room) {
   current = room;
-  rooms.forEach((view, name) => view.setSelected(name === room));
+  rooms.forEach(({ view }, name) => view.setSelected(name === room));
   find("#title", HTMLElement).textContent = room;
   leaveButton.hidden = room === LOBBY;
 }
 
 /** @param {string} room */
 function enter(room) {
-  if (!rooms.has(room)) rooms.set(room, new RoomView(room, () => select(room)));
+  if (!rooms.has(room)) {
+    const view = new RoomView(room, () => select(room));
+    const follow = client.follow("/join", { room }, {
+      onStart: () => showProblem(""),
+      onMessage: (/** @type {Line} */ line) => view.addLine(line, line.user === user),
+      onMissed: () => view.addNotice("Some messages are no longer kept."),
+      onError(error) {
+        showProblem(`Could not join ${room}: ${describe(error)}`);
+        if (room !== LOBBY) drop(room);
+      },
+    });
+    rooms.set(room, { view, follow });
+  }
   select(room);
+}
+
+/** @param {string} room */
+function drop(room) {
+  rooms.get(room)?.follow.stop();
+  rooms.get(room)?.view.remove();
+  rooms.delete(room);
+  if (room === current) select(LOBBY);
 }
 
 /**
@@ -71,27 +92,25 @@ function onSubmit(input, failure, action) {
 }
 
 onSubmit(textInput, "Could not deliver", async (text) => {
-  const draft = { room: current, name: nameInput.value, text };
-  const pending = rooms.get(current)?.addLine(draft, true);
-  /** @type {Promise<Line>} */
-  const reply = client.request("/say", draft);
-  const line = await reply.finally(() => pending?.remove());
-  rooms.get(line.room)?.addLine(line, true);
+  // The line itself comes through the room, in the order that everyone sees.
+  const pending = rooms.get(current)?.view.addLine({ ...me(), text }, true);
+  await client.request("/say", { room: current, text }).finally(() => pending?.remove());
 });
 
 onSubmit(roomInput, "Could not join", async (room) => {
-  await client.request("/join", { room });
   enter(room);
   textInput.focus();
 });
 
 leaveButton.addEventListener("click", () => {
   client.send("/leave", { room: current });
-  rooms.get(current)?.remove();
-  rooms.delete(current);
-  select(LOBBY);
+  drop(current);
 });
 
+sessionStorage.setItem("user", user);
 nameInput.value = sessionStorage.getItem("name") ?? `Guest ${100 + Math.floor(Math.random() * 900)}`;
-nameInput.addEventListener("input", () => sessionStorage.setItem("name", nameInput.value));
+nameInput.addEventListener("change", () => {
+  sessionStorage.setItem("name", nameInput.value);
+  client.send("/hello", me());
+});
 enter(LOBBY);

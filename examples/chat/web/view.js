@@ -1,6 +1,7 @@
 // What the chat shows. Everything that people typed enters the page as a text node.
 
-/** @typedef {{room: string, name: string, text: string, at?: string}} Line Without `at`, it is still on its way. */
+/** @import { Present } from "@pollmux/client" */
+/** @typedef {{user: string, name: string, text: string, at?: string}} Line Without `at`, it is still on its way. */
 
 const KEPT_LINES = 500;
 const END = 0; // the log scrolls from its end
@@ -18,12 +19,13 @@ export function find(selector, type, within = document) {
 
 const scroller = find("#logs", HTMLElement);
 
-/** A room's button in the list and its log of lines. */
+/** A room's button in the list, its log of lines, and who is in it. */
 export class RoomView {
   #item = document.createElement("li");
   #button = document.createElement("button");
   #badge = Object.assign(document.createElement("span"), { className: "unread" });
   #log = Object.assign(document.createElement("div"), { role: "log", hidden: true });
+  #online = Object.assign(document.createElement("ul"), { hidden: true });
   #unread = 0;
 
   /** @param {string} name @param {() => void} onSelect */
@@ -33,11 +35,12 @@ export class RoomView {
     this.#item.append(this.#button);
     find("#rooms", HTMLElement).append(this.#item);
     scroller.append(this.#log);
+    find("#online", HTMLElement).append(this.#online);
   }
 
   /** @param {boolean} selected */
   setSelected(selected) {
-    this.#log.hidden = !selected;
+    this.#log.hidden = this.#online.hidden = !selected;
     this.#button.ariaCurrent = String(selected);
     if (!selected) return;
     this.#unread = 0;
@@ -53,8 +56,7 @@ export class RoomView {
     const part = (selector) => find(selector, HTMLElement, article);
     article.classList.toggle("mine", mine);
     article.classList.toggle("pending", !at);
-    part(".avatar").textContent = [...name][0]?.toUpperCase() ?? "";
-    part(".avatar").style.setProperty("--hue", String(hueOf(name)));
+    article.prepend(avatarOf(name));
     part(".name").textContent = name;
     part("time").textContent = at ? clock.format(new Date(at)) : "Sending…";
     part(".text").textContent = text;
@@ -69,7 +71,21 @@ export class RoomView {
     this.#append(Object.assign(document.createElement("p"), { className: "notice", textContent: text }));
   }
 
+  /** @param {Present<string>[]} list one entry for each connection @param {number} count @param {string} user */
+  showOnline(list, count, user) {
+    const people = [...new Map(list.map(({ key, info }) => [key, info]))].sort(([, a], [, b]) => a.localeCompare(b));
+    const items = people.map(([key, name]) => {
+      const item = Object.assign(document.createElement("li"), { className: key === user ? "me" : "" });
+      item.append(avatarOf(name), Object.assign(document.createElement("bdi"), { textContent: name }));
+      return item;
+    });
+    // A large room has a count and no list.
+    if (list.length < count) items.push(Object.assign(document.createElement("li"), { textContent: `${count} people` }));
+    this.#online.replaceChildren(...items);
+  }
+
   remove() {
+    this.#online.remove();
     this.#item.remove();
     this.#log.remove();
   }
@@ -94,6 +110,11 @@ export function showProblem(text) {
 }
 
 /** @param {string} name */
-function hueOf(name) {
-  return [...name].reduce((hue, letter) => (hue * 31 + (letter.codePointAt(0) ?? 0)) % 360, 0);
+function avatarOf(name) {
+  const letters = [...name];
+  const hue = letters.reduce((sum, letter) => (sum * 31 + (letter.codePointAt(0) ?? 0)) % 360, 0);
+  const avatar = Object.assign(document.createElement("span"), { className: "avatar", ariaHidden: "true" });
+  avatar.textContent = letters[0]?.toUpperCase() ?? "";
+  avatar.style.setProperty("--hue", String(hue));
+  return avatar;
 }
