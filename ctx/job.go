@@ -114,7 +114,7 @@ func (j *job) finish() (reusable bool) {
 	if c.Error != nil && !e.behaviour.Velaros && j.run.Kind() == schedule.OpenHook {
 		c.refuseClient()
 	}
-	if c.Error != nil || c.ErrorStack != "" || !c.has(split) && j.progress&(ranOut|bound) == ranOut {
+	if c.Error != nil || c.ErrorStack != "" || c.ranOutUnbound() {
 		c.report()
 	}
 	if e.behaviour.Velaros {

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 
 	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/rooms"
 )
 
 // The codes of the router's own errors.
@@ -41,8 +42,11 @@ func (c *Context) report() {
 		c.log(slog.LevelDebug, "pollmux: a handler answered with an error", slog.String("code", answer.Code))
 	case c.Error != nil:
 		answer = c.explainError()
-	case c.ErrorStack == "":
+	case c.ErrorStack != "": // a handler has cleared the panic's Error
+	case c.foundNoRoute():
 		answer = c.explainNoRoute()
+	case c.frameType() != 0 && c.read().encoding == nil && c.Path() == "" && c.job.table.HasBound():
+		e.warnNoCodec()
 	}
 	if answer == nil {
 		return
@@ -57,45 +61,74 @@ func (c *Context) report() {
 	}
 }
 
+// ErrorCode returns the code of the error that the client gets if the chain ends
+// now, or "" if nothing is wrong. It is for middleware, after Next has returned.
+func (c *Context) ErrorCode() string {
+	if answer, _ := errors.AsType[*Error](c.Error); answer != nil {
+		return answer.Code
+	}
+	badData := c.read().readRare().badData
+	switch {
+	case c.Error == nil:
+		if c.foundNoRoute() && !c.has(sent|replied) {
+			return c.explainNoRoute().Code
+		}
+		return ""
+	case c.ErrorStack != "":
+		return codeInternal
+	case c.has(badEnvelope):
+		return codeBadEnvelope
+	case badData != nil && errors.Is(c.Error, badData):
+		return codeBadData
+	case errors.Is(c.Error, ErrBusy), errors.Is(c.Error, rooms.ErrUnavailable):
+		return codeBusy
+	case errors.Is(c.Error, context.DeadlineExceeded):
+		return codeTimeout
+	}
+	return codeInternal
+}
+
 // explainError logs an Error that is no *Error, and returns what the client may
 // know of it, or nil.
 func (c *Context) explainError() *Error {
-	answer, private := &Error{Code: codeInternal, Message: c.Error.Error()}, internalText
-	switch badData := c.read().readRare().badData; {
-	case c.ErrorStack != "":
+	if c.ErrorStack != "" {
 		return &Error{Code: codeInternal, Message: internalText}
-	case c.has(badEnvelope):
-		c.log(slog.LevelDebug, "pollmux: bad envelope")
-		return &Error{Code: codeBadEnvelope, Message: answer.Message}
-	case errors.Is(c.Error, ErrClosed) && (!c.has(streamed) || c.socket.conn.Closed()):
+	}
+	if errors.Is(c.Error, ErrClosed) && (!c.has(streamed) || c.socket.conn.Closed()) {
 		return nil
-	case badData != nil && errors.Is(c.Error, badData):
-		c.log(slog.LevelDebug, "pollmux: bad data")
-		answer.Code, private = codeBadData, "invalid data: "+badData.Error()
-	case errors.Is(c.Error, ErrBusy):
-		answer.Code, private = codeBusy, ErrBusy.Error()
-	case errors.Is(c.Error, context.DeadlineExceeded):
-		answer.Code, private = codeTimeout, "timed out"
 	}
-	if answer.Code != codeBadData {
-		c.log(slog.LevelError, "pollmux: unhandled error")
+	answer, private := &Error{Code: c.ErrorCode(), Message: c.Error.Error()}, internalText
+	level, line := slog.LevelError, "pollmux: unhandled error"
+	switch answer.Code {
+	case codeBadEnvelope:
+		level, line, private = slog.LevelDebug, "pollmux: bad envelope", answer.Message
+	case codeBadData:
+		level, line, private = slog.LevelDebug, "pollmux: bad data", "invalid data: "+c.read().rare.badData.Error()
+	case codeBusy:
+		private = "server is busy"
+	case codeTimeout:
+		private = "timed out"
 	}
+	c.log(level, line)
 	if c.socket.endpoint.behaviour.PrivateErrors {
 		answer.Message = private
 	}
 	return answer
 }
 
-// explainNoRoute returns nil if the client needs no reply.
+// ranOutUnbound reports whether the chain ran out without meeting a Bind.
+func (c *Context) ranOutUnbound() bool {
+	return !c.has(split|freed) && c.job.progress&(ranOut|bound) == ranOut
+}
+
+// foundNoRoute leaves out hooks, raw messages and late answers, which get no reply.
+func (c *Context) foundNoRoute() bool {
+	d := c.read()
+	return c.ranOutUnbound() && c.frameType() != 0 && d.encoding != nil && !isRequestID(d.id)
+}
+
 func (c *Context) explainNoRoute() *Error {
 	switch d := c.read(); {
-	case c.frameType() == 0 || isRequestID(d.id): // a hook, or a late answer
-		return nil
-	case d.encoding == nil:
-		if d.path == "" && c.job.table.HasBound() {
-			c.socket.endpoint.warnNoCodec()
-		}
-		return nil
 	case d.readRare().badEvent != "":
 		return &Error{Code: codeBadEnvelope, Message: d.rare.badEvent}
 	case d.path == "":

@@ -38,6 +38,7 @@ const (
 type soak struct {
 	ws       *router.Router
 	answered atomic.Int64
+	listener atomic.Pointer[router.Socket] // a slow client, which others send to
 
 	mu         sync.Mutex
 	closeHooks map[weak.Pointer[router.Socket]]int
@@ -62,7 +63,51 @@ func (s *soak) route() {
 	s.ws.UseOpen(countHooks(0))
 	s.ws.UseClose(countHooks(1))
 	s.ws.Use(json.Middleware())
+	s.ws.Use("/query", router.Timeout(soakPatience))
 	s.ws.Bind("/quick", answer)
+	s.ws.Bind("/query", func(c *router.Context) {
+		if c.Error = query(c, 2*time.Millisecond); c.Error == nil {
+			answer(c)
+		}
+	})
+	s.ws.Bind("/compute", func(c *router.Context) {
+		spin(200 * time.Microsecond)
+		answer(c)
+	})
+	s.ws.Bind("/detach", func(c *router.Context) {
+		c.Detach()
+		time.Sleep(time.Millisecond)
+		answer(c)
+	})
+	s.ws.Bind("/abandoned", func(c *router.Context) {
+		entered := make(chan struct{})
+		c.Set("entered", entered)
+		go c.NextWith(c)
+		select {
+		case <-entered:
+		case <-c.Done():
+		}
+	}, func(c *router.Context) {
+		close(c.MustGet("entered").(chan struct{}))
+		time.Sleep(time.Millisecond)
+		answer(c)
+	})
+	s.ws.Bind("/ask", func(c *router.Context) {
+		var in, echoed note
+		if c.Error = c.Unmarshal(&in); c.Error == nil && c.RequestIntoWithContext(c, in, &echoed) == nil {
+			_ = c.Reply(echoed)
+		}
+	})
+	s.ws.Bind("/forward", func(c *router.Context) { // to a client that may be slow, or gone
+		if other := s.listener.Load(); other != nil {
+			_ = other.Send(router.Named("/forwarded", note{filler(20_000)}))
+		}
+		answer(c)
+	})
+	s.ws.Bind("/listen", func(c *router.Context) {
+		s.listener.Store(c.Socket())
+		answer(c)
+	})
 	s.ws.Bind("/panic", func(*router.Context) { panic("as asked") })
 	s.ws.Bind("/park", park)
 	s.ws.Bind("/sleep", func(c *router.Context) {
@@ -90,6 +135,7 @@ type soaker struct {
 	name    string
 	random  *rand.Rand
 	sent    int
+	writing sync.Mutex        // held while a batch is written in pieces
 	pending map[string]string // the text that each id's answer must have
 }
 
@@ -113,7 +159,8 @@ func (c *soaker) batch(count, size int, paths ...string) []byte {
 }
 
 func (c *soaker) mixedBatch() []byte {
-	return c.batch(1+c.random.IntN(8), 2000, "/quick", "/quick", "/sleep", "/sometimes", "/later", "/panic")
+	return c.batch(1+c.random.IntN(8), 2000, "/quick", "/quick", "/sleep", "/sometimes", "/later", "/panic",
+		"/query", "/compute", "/detach", "/abandoned", "/ask")
 }
 
 // closedWith is the error of a client that got a Close frame.
@@ -132,6 +179,17 @@ func (c *soaker) readAnswer() error {
 	}
 	var got envelope[note]
 	err = stdjson.Unmarshal([]byte(f.Payload), &got)
+	switch {
+	case got.Path == "/forwarded":
+		return nil
+	case len(got.ID) == 36: // a request, which a client that has hung up cannot answer
+		c.writing.Lock()
+		defer c.writing.Unlock()
+		_ = c.Write(wstest.Bytes(text(f.Payload)))
+		return nil
+	case strings.Contains(f.Payload, "context canceled"): // a query that the client's close cut short
+		got.Data.Text = c.pending[got.ID]
+	}
 	if want, pending := c.pending[got.ID]; err != nil || !pending || got.Data.Text != want {
 		return fmt.Errorf("%w: %v", errWrongAnswer, f)
 	}
@@ -142,7 +200,11 @@ func (c *soaker) readAnswer() error {
 
 func (c *soaker) exchange(stream []byte, pause time.Duration) error {
 	cut := c.random.IntN(len(stream))
-	written := inBackground(func() error { return errors.Join(c.Write(stream[:cut]), c.Write(stream[cut:])) })
+	c.writing.Lock()
+	written := inBackground(func() error {
+		defer c.writing.Unlock()
+		return errors.Join(c.Write(stream[:cut]), c.Write(stream[cut:]))
+	})
 	var err error
 	for err == nil && len(c.pending) > 0 {
 		time.Sleep(pause)
@@ -196,6 +258,14 @@ var soakParts = []part{
 	}, nil},
 	{"parked", func(c *soaker) error { return c.Write(c.batch(3, 10, "/park")) }, awaitShutdown},
 	{"slow", func(c *soaker) error { return c.exchange(c.batch(20, 40_000, "/quick"), 2*time.Millisecond) }, awaitShutdown},
+	{"listening", func(c *soaker) error {
+		err := c.exchange(c.batch(1, 10, "/listen"), 0)
+		if err == nil {
+			err = c.exchange(c.batch(30, 10, "/forward"), 2*time.Millisecond)
+		}
+		c.Reset() // with others' sends on their way
+		return err
+	}, nil},
 	{"deaf", func(c *soaker) error {
 		stream := c.batch(12, 60_000, "/later")
 		go func() { _ = c.Write(stream) }() // the server may stop reading it
@@ -263,10 +333,11 @@ func TestSoak(t *testing.T) {
 	s := &soak{closeHooks: map[weak.Pointer[router.Socket]]int{}}
 	t.Run("traffic", func(t *testing.T) {
 		expectNoLeaks(t)
-		s.ws = wstest.NewRouter(t, router.WithMaxWriteQueue(128<<10), router.WithWriteTimeout(soakPatience),
+		s.ws = wstest.NewRouter(t, router.WithMaxWriteQueue(128<<10), router.WithShutdownGrace(2*time.Second), router.WithWriteTimeout(soakPatience),
 			router.WithMessageTimeout(soakPatience), router.WithHeartbeat(soakPatience, soakPatience))
 		s.run(t, conns)
 	})
+	s.listener.Store(nil)
 	t.Logf("%d answers checked; %+v", s.answered.Load(), s.ws.Stats())
 
 	runtime.GC()
