@@ -4,16 +4,15 @@
 //	var got Item
 //	client.Call("/items/7", Item{Name: "lamp"}).Decode(&got)
 //
-// It talks to the real router over a loopback socket. Send, Call and Answer
-// write JSON envelopes; for any other format use WriteText, WriteBinary and
-// Message.Frame.
+// It talks to the real router over a loopback socket. Send, Call, Stream and
+// Answer write JSON envelopes; for any other format use WriteText, WriteBinary
+// and Message.Frame.
 package routertest
 
 import (
 	"context"
 	"errors"
-	"net/http"
-	"net/http/httptest"
+	"slices"
 	"testing"
 	"time"
 
@@ -32,71 +31,10 @@ type Client struct {
 	conn    *websocket.Conn
 	timeout time.Duration
 	calls   int
-	skipped []Message // arrived while Call waited for another
+	skipped []Message // arrived while a method waited for another
 
 	inbox   chan Message
 	readErr error // set before inbox is closed
-}
-
-// An Option changes how Dial connects.
-type Option func(*config)
-
-type config struct {
-	dial    websocket.DialOptions
-	target  string
-	timeout time.Duration
-}
-
-// Header adds a header to the handshake.
-func Header(key, value string) Option {
-	return func(c *config) { c.dial.HTTPHeader.Add(key, value) }
-}
-
-// Protocols offers subprotocols, most wanted first.
-func Protocols(names ...string) Option {
-	return func(c *config) { c.dial.Subprotocols = names }
-}
-
-// Target sets the path and query of the handshake. The default is "/".
-func Target(target string) Option {
-	return func(c *config) { c.target = target }
-}
-
-// Timeout sets how long each step may take. The default is 10 seconds.
-func Timeout(d time.Duration) Option {
-	return func(c *config) { c.timeout = d }
-}
-
-// Dial serves handler on a loopback port and connects to it. The handler is a
-// router, or an HTTP handler that leads to one. The connection and the server
-// are closed when the test ends.
-func Dial(t testing.TB, handler http.Handler, options ...Option) *Client {
-	t.Helper()
-	cfg := config{target: "/", timeout: 10 * time.Second}
-	cfg.dial.HTTPHeader = http.Header{}
-	for _, option := range options {
-		option(&cfg)
-	}
-	server := httptest.NewServer(handler)
-	t.Cleanup(server.Close)
-	cfg.dial.HTTPClient = server.Client()
-
-	ctx, cancel := context.WithTimeout(context.Background(), cfg.timeout)
-	defer cancel()
-	conn, _, err := websocket.Dial(ctx, server.URL+cfg.target, &cfg.dial)
-	if err != nil {
-		t.Fatalf("routertest: %v", err)
-	}
-	conn.SetReadLimit(-1)
-
-	c := &Client{t: t, conn: conn, timeout: cfg.timeout, inbox: make(chan Message, readAhead)}
-	go c.read()
-	t.Cleanup(func() {
-		c.Drop()
-		for range c.inbox { // until read has returned
-		}
-	})
-	return c
 }
 
 func (c *Client) read() {
@@ -138,21 +76,57 @@ func (c *Client) write(kind websocket.MessageType, frame []byte) {
 // Receive returns the oldest message that no method has returned yet.
 func (c *Client) Receive() Message {
 	c.t.Helper()
-	if len(c.skipped) == 0 {
-		return c.await("a message", time.After(c.timeout))
-	}
-	m := c.skipped[0]
-	c.skipped = c.skipped[1:]
-	return m
+	return c.take("a message", func(Message) bool { return true })
 }
 
-func (c *Client) await(what string, expired <-chan time.Time) Message {
+// ReceiveNamed returns the oldest push that the server named path, with
+// [router.Named]. Other messages are kept for Receive.
+func (c *Client) ReceiveNamed(path string) Message {
 	c.t.Helper()
-	m, open := c.next(what, expired)
-	if !open {
-		c.t.Fatalf("routertest: the connection ended before %s came: %v", what, c.readErr)
+	return c.take("a push named "+path, func(m Message) bool { return m.Path == path })
+}
+
+// ExpectSilence fails the test if a message is waiting for Receive, or if one comes
+// within d, or if the connection ends.
+func (c *Client) ExpectSilence(d time.Duration) {
+	c.t.Helper()
+	if len(c.skipped) > 0 {
+		c.t.Fatalf("routertest: expected silence, got %s", c.skipped[0])
 	}
-	return m
+	var m Message
+	var open bool
+	select {
+	case m, open = <-c.inbox:
+	case <-time.After(d):
+		if len(c.inbox) == 0 {
+			return
+		}
+		m, open = <-c.inbox
+	}
+	if !open {
+		c.t.Fatalf("routertest: expected silence, and the connection ended: %v", c.readErr)
+	}
+	c.t.Fatalf("routertest: expected silence, got %s", m)
+}
+
+// take returns the oldest message that is wanted, and keeps the others.
+func (c *Client) take(what string, wanted func(Message) bool) Message {
+	c.t.Helper()
+	if i := slices.IndexFunc(c.skipped, wanted); i >= 0 {
+		m := c.skipped[i]
+		c.skipped = slices.Delete(c.skipped, i, i+1)
+		return m
+	}
+	for expired := time.After(c.timeout); ; {
+		m, open := c.next(what, expired)
+		if !open {
+			c.t.Fatalf("routertest: the connection ended before %s came: %v", what, c.readErr)
+		}
+		if wanted(m) {
+			return m
+		}
+		c.skipped = append(c.skipped, m)
+	}
 }
 
 func (c *Client) next(what string, expired <-chan time.Time) (m Message, open bool) {

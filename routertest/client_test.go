@@ -85,13 +85,18 @@ func TestFailuresNameTheirCause(t *testing.T) {
 		},
 		"has no id": func(t testing.TB) { routertest.Dial(t, newRouter()).Answer(routertest.Message{}, 1) },
 	} {
-		recorder, ended := &fatalRecorder{TB: t}, make(chan struct{})
-		go func() {
-			defer close(ended)
-			misuse(recorder)
-		}()
-		if <-ended; !strings.Contains(recorder.failure, want) {
-			t.Errorf("failed with %q, want %q", recorder.failure, want)
-		}
+		wantFatal(t, want, misuse)
+	}
+}
+
+func wantFatal(t *testing.T, want string, misuse func(testing.TB)) {
+	t.Helper()
+	recorder, ended := &fatalRecorder{TB: t}, make(chan struct{})
+	go func() {
+		defer close(ended)
+		misuse(recorder)
+	}()
+	if <-ended; !strings.Contains(recorder.failure, want) {
+		t.Errorf("failed with %q, want %q", recorder.failure, want)
 	}
 }
