@@ -98,13 +98,6 @@ func TestRedisRefusals(t *testing.T) {
 	}
 }
 
-func TestRedisCluster(t *testing.T) {
-	t.Parallel()
-	p := openProbe(t, redis.New(servers.StartRedisCluster(t, 1).Client()))
-	p.roundTrip("one")
-	p.roundTrip("{two}")
-}
-
 // faultyConn passes each write through a function that may lose it or fail it.
 type faultyConn struct {
 	net.Conn
@@ -123,23 +116,38 @@ func faultyClient(s *servers.Redis, write func(net.Conn, []byte) (int, error)) *
 	}})
 }
 
-func TestRedisPublishIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
-	t.Parallel()
+// clientThatLosesAnAnswer does so for the first command that holds "unanswered".
+func clientThatLosesAnAnswer(s *servers.Redis) *goredis.Client {
 	var cut atomic.Bool
-	p := openProbe(t, redis.New(faultyClient(servers.StartRedis(t), func(conn net.Conn, data []byte) (int, error) {
+	return faultyClient(s, func(conn net.Conn, data []byte) (int, error) {
 		n, err := conn.Write(data)
 		if bytes.Contains(data, []byte("unanswered")) && !cut.Swap(true) {
 			_, _ = conn.Read(make([]byte, 64))
 			_ = conn.(*net.TCPConn).CloseRead()
 		}
 		return n, err
-	})))
+	})
+}
+
+func TestRedisPublishIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
+	t.Parallel()
+	p := openProbe(t, redis.New(clientThatLosesAnAnswer(servers.StartRedis(t))))
 	p.roundTrip("room")
 	if p.Publish(p.ctx, "room", []byte("unanswered")) == nil {
 		t.Error("Publish succeeded without an answer")
 	}
 	p.expect("room=unanswered")
 	p.roundTrip("next")
+}
+
+func TestRedisAppendIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
+	t.Parallel()
+	p := openLog(t, redis.New(clientThatLosesAnAnswer(servers.StartRedis(t))), 5)
+	p.add("room", "first")
+	if _, err := p.log.Append(p.ctx, "room", 1, packetOf("unanswered"), p.keep); err == nil {
+		t.Error("Append succeeded without an answer")
+	}
+	p.expectRead("room", newest, 5, "first", "unanswered")
 }
 
 func TestRedisSilentConnectionIsReplaced(t *testing.T) {

@@ -1,6 +1,7 @@
 package brokers
 
 import (
+	"flag"
 	"testing"
 
 	"github.com/redis/go-redis/v9/logging"
@@ -9,6 +10,7 @@ import (
 
 func TestMain(m *testing.M) {
 	logging.Disable()
+	_ = flag.Set("test.parallel", "8") // these tests mostly wait; the command line still wins
 	goleak.VerifyTestMain(m)
 }
 

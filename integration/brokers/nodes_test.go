@@ -109,11 +109,13 @@ func TestBrokerDiesAndReturns(t *testing.T) {
 				t.Fatal("joined a new room without a broker")
 			}
 			near.expect("during")
+			b.awaitUnheard(2)
 			must(t, far.Send("still here"))
 			far.expect("still here")
 
 			s.Start()
 			servers.Eventually(t, "the subscriptions are back", func() bool { return s.Subscriptions() == 3 })
+			b.awaitUnheard(0)
 			servers.Eventually(t, "publishing works", func() bool { return a.Publish("nobody", "x") == nil })
 			must(t, a.Publish("room", "after"))
 			must(t, a.Publish("other", "too"))

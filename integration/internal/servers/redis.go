@@ -54,8 +54,14 @@ func (s *Redis) Start() {
 			s.launch()
 		}
 		conn, err := net.Dial("tcp", s.Addr())
-		return err == nil && conn.Close() == nil && s.Admin.Ping(s.t.Context()).Err() == nil
+		return err == nil && conn.Close() == nil && s.answers()
 	})
+}
+
+// answers is false while the server loads its data. A test may have renamed PING.
+func (s *Redis) answers() bool {
+	err := s.Admin.Ping(s.t.Context()).Err()
+	return err == nil || goredis.HasErrorPrefix(err, "unknown command")
 }
 
 func (s *Redis) launch() {

@@ -28,17 +28,26 @@ func StartSentinel(t testing.TB) *Sentinel {
 	})
 	file := filepath.Join(t.TempDir(), "sentinel.conf")
 	must(t, os.WriteFile(file, fmt.Appendf(nil, "sentinel monitor %s 127.0.0.1 %d 1\n", masterName, master.port), 0o600))
-	return &Sentinel{master, replica, startRedis(t, []string{file, "--sentinel"}, nil)}
+	s := &Sentinel{master, replica, startRedis(t, []string{file, "--sentinel"}, nil)}
+	Eventually(t, "the sentinel knows the replica", func() bool {
+		return strings.Contains(s.sentinel.Admin.Info(t.Context(), "sentinel").Val(), "slaves=1")
+	})
+	return s
 }
 
-// Client returns a client that asks the sentinel for the master.
+// Options are those of a client that asks the sentinel for the master.
+func (s *Sentinel) Options() *goredis.FailoverOptions {
+	return &goredis.FailoverOptions{MasterName: masterName, SentinelAddrs: []string{s.sentinel.Addr()}}
+}
+
+// Client returns a client with Options.
 func (s *Sentinel) Client() *goredis.Client {
-	client := goredis.NewFailoverClient(&goredis.FailoverOptions{MasterName: masterName, SentinelAddrs: []string{s.sentinel.Addr()}})
+	client := goredis.NewFailoverClient(s.Options())
 	s.sentinel.t.Cleanup(func() { client.Close() })
 	return client
 }
 
-// Failover promotes the replica while the master goes on running. It returns
+// Failover promotes the replica, even if the master is running. It returns
 // once the sentinel names the new master, and swaps the two fields.
 func (s *Sentinel) Failover() {
 	t, admin := s.sentinel.t, s.sentinel.Admin

@@ -1,0 +1,169 @@
+package brokers
+
+import (
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/pollmux/pollmux/broker/redis"
+	"github.com/pollmux/pollmux/integration/internal/servers"
+)
+
+// startScript sends first and then a script that runs until SCRIPT KILL, in one write.
+func startScript(t *testing.T, s *servers.Redis, first string) {
+	conn, err := net.Dial("tcp", s.Addr())
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	_, err = conn.Write([]byte(first + "\r\neval \"while true do end\" 0\r\n"))
+	must(t, err)
+	servers.Eventually(t, "Redis is busy", func() bool { return goredis.HasErrorPrefix(s.Admin.Ping(t.Context()).Err(), "BUSY") })
+}
+
+func TestRedisIsBusy(t *testing.T) {
+	t.Parallel()
+	s := servers.StartRedis(t, "--lua-time-limit", "10")
+	a, b := startNode(t, s.Connect("")), startNode(t, s.Connect(""))
+	c := b.member("", "one", "two", "left")
+
+	startScript(t, s, "ping")
+	c.Leave("left")
+	expectError(t, c.Join("new"), "BUSY")
+	s.Do("script", "kill")
+	servers.Eventually(t, "the refused UNSUBSCRIBE is repeated", func() bool {
+		return s.Admin.Ping(t.Context()).Err() == nil && s.Subscriptions() == 2
+	})
+
+	startScript(t, s, "client kill type pubsub")
+	b.awaitLog("BUSY")
+	b.awaitUnheard(2)
+	s.Do("script", "kill")
+	b.awaitUnheard(0)
+	c.expectHeard(a, "one", "two")
+}
+
+func TestRedisRevokesOneRoom(t *testing.T) {
+	t.Parallel()
+	s := servers.StartRedis(t, "--user", "node", "on", ">test", "+@all", "&*")
+	a := startNode(t, s.Connect(""))
+	b := startNode(t, redis.New(s.Client(goredis.Options{Username: "node", Password: "test"})))
+	c := b.member("", "open1", "revoked", "open2")
+
+	s.Do("acl", "setuser", "node", "resetchannels", "&pollmux:open*")
+	b.awaitLog(`revoked\": NOPERM`)
+	b.awaitUnheard(1)
+	must(t, c.Join("open3"))
+	c.expectHeard(a, "open1", "open2", "open3")
+
+	s.Do("acl", "setuser", "node", "allchannels")
+	b.awaitUnheard(0)
+	c.expectHeard(a, "revoked")
+}
+
+func TestRedisWithFewRights(t *testing.T) {
+	t.Parallel()
+	for name, args := range map[string]string{
+		"only pubsub":    "+@pubsub",
+		"no UNSUBSCRIBE": "+subscribe +publish",
+		"no PING at all": "+@all --rename-command ping gone",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := servers.StartRedis(t, strings.Fields("--user node on >test resetchannels &pollmux:* "+args)...)
+			client := s.Client(goredis.Options{Username: "node", Password: "test"})
+			const interval = 500 * time.Millisecond
+			a, b := startNode(t, redis.New(client)), startNode(t, redis.New(client, redis.WithPingInterval(interval)))
+			c := b.member("", "room")
+			time.Sleep(5 * interval) // long enough to give up a connection that seems silent
+			c.expectHeard(a, "room")
+			if log := b.logged(); strings.Contains(log, "connection for subscriptions") {
+				t.Errorf("log = %q", log)
+			}
+		})
+	}
+}
+
+func TestRedisDropsASlowSubscriber(t *testing.T) {
+	t.Parallel()
+	s := servers.StartRedis(t, "--client-output-buffer-limit", "pubsub 1mb 0 0")
+	p, publisher := openProbe(t, redis.New(s.Client(goredis.Options{}), redis.WithPingInterval(200*time.Millisecond))), openProbe(t, s.Connect(""))
+	p.roundTrip("room")
+	p.held.Lock()
+	servers.Eventually(t, "Redis drops the subscriber", func() bool {
+		must(t, publisher.Publish(p.ctx, "room", make([]byte, 512<<10)))
+		return s.Subscriptions() == 0
+	})
+	p.awaitUnheard(1)
+	p.held.Unlock()
+	p.awaitRestored()
+	p.awaitHeard(publisher, "room")
+	if !strings.Contains(p.reported(), "client-output-buffer-limit") {
+		t.Errorf("reported %q", p.reported())
+	}
+}
+
+func TestRedisSentinelPromotesTheReplica(t *testing.T) {
+	t.Parallel()
+	s := servers.StartSentinel(t)
+	routing := goredis.NewFailoverClusterClient(s.Options())
+	t.Cleanup(func() { routing.Close() })
+	nodes := []*node{startNode(t, redis.New(s.Client())), startNode(t, redis.New(routing))}
+	members := []*client{nodes[0].member("", "one"), nodes[1].member("", "two")}
+
+	s.Failover()
+	for _, n := range nodes {
+		// Being dropped by the old master, ten seconds later, is not enough.
+		n.awaitLog("the master moved")
+		n.awaitUnheard(0)
+	}
+	if got := s.Master.Subscriptions(); got != 2 {
+		t.Errorf("the new master has %d subscriptions", got)
+	}
+	members[0].expectHeard(nodes[1], "one")
+	members[1].expectHeard(nodes[0], "two")
+}
+
+func TestRedisSentinelLosesTheMaster(t *testing.T) {
+	t.Parallel()
+	s := servers.StartSentinel(t)
+	a, b := openLog(t, redis.New(s.Client()), 5), startNode(t, redis.New(s.Client()))
+	before := a.add("room", "one", "two")
+	c := b.member("", "room")
+	servers.Eventually(t, "the replica has the log", func() bool { return s.Replica.Admin.XLen(t.Context(), "pollmux-log:room").Val() == 3 })
+
+	s.Master.Kill()
+	b.awaitUnheard(1)
+	s.Failover()
+	b.awaitUnheard(0)
+	a.add("room", "three")
+	c.expect("three")
+	a.expectRead("room", before[0], 5, "two", "three")
+}
+
+func TestRedisClusterLosesAMaster(t *testing.T) {
+	t.Parallel()
+	cluster := servers.StartRedisCluster(t, 3)
+	a, b := startNode(t, redis.New(cluster.Client())), startNode(t, redis.New(cluster.Client()))
+	rooms := append(numbers(0, 12), "{0}a", "") // on all three masters
+	c := b.member("", rooms...)
+	p := openLog(t, redis.New(cluster.Client()), 5)
+	for _, room := range rooms {
+		at := p.add(room, "kept")[0]
+		c.expect("kept")
+		p.expectRead(room, at, 5)
+	}
+	for _, text := range numbers(0, 300) {
+		must(t, a.Publish("0", text))
+	}
+	c.expect(numbers(0, 300)...)
+
+	lost := cluster[slices.IndexFunc(cluster, func(s *servers.Redis) bool { return s.Subscriptions() > 0 })]
+	lost.Kill()
+	b.awaitLog("connection for subscriptions")
+	must(t, c.Join("new"))
+	b.awaitUnheard(0)
+	c.expectHeard(a, append(rooms, "new")...)
+}
