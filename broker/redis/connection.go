@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -169,8 +170,8 @@ func (c *connection) read() error {
 	prefix := c.link.channel("")
 	for {
 		reply, err := c.pubsub.Receive(c.alive)
-		if _, isRefusal := errors.AsType[goredis.Error](err); err != nil && !isRefusal {
-			if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		if err != nil && !isRefusal(err) {
+			if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET) {
 				return fmt.Errorf("%w: Redis stopped, or dropped it, as it does at an ACL change or past client-output-buffer-limit", err)
 			}
 			return err

@@ -18,7 +18,16 @@ func (sentOnce) NoRetry() bool { return true }
 func sendOnce(ctx context.Context, client goredis.UniversalClient, args ...any) *goredis.Cmd {
 	cmd := goredis.NewCmd(ctx, args...)
 	cmd.SetErr(client.Process(ctx, sentOnce{cmd}))
+	if cluster, ok := client.(*goredis.ClusterClient); ok && cmd.Err() != nil && !isRefusal(cmd.Err()) {
+		cluster.ReloadState(ctx) // in the background: a replica may have taken over
+	}
 	return cmd
+}
+
+// isRefusal tells an error that Redis sent from a failure to reach it.
+func isRefusal(err error) bool {
+	_, ok := errors.AsType[goredis.Error](err)
+	return ok
 }
 
 // within returns the result of run, or leaves it behind when ctx ends.
@@ -97,8 +106,7 @@ func anotherMaster(ctx context.Context, cluster *goredis.ClusterClient, failed *
 		if master == failed {
 			return nil
 		}
-		err := master.Ping(ctx).Err()
-		if _, isRefusal := errors.AsType[goredis.Error](err); err == nil || isRefusal {
+		if err := master.Ping(ctx).Err(); err == nil || isRefusal(err) {
 			first.Do(func() { found = master })
 			cancel()
 		}

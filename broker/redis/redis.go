@@ -30,6 +30,7 @@
 //   - A failover client has the address "FailoverClient", and its Dialer asks the
 //     sentinels each time. At a failover it moves its pool, but not a PubSub.
 //   - A command is sent again after a lost answer, unless its NoRetry says otherwise.
+//     A cluster client then does not look for a new master either.
 //   - Reads and writes ignore the context by default, so commands run on a goroutine
 //     that the caller can leave behind.
 package redis

@@ -167,3 +167,24 @@ func TestRedisClusterLosesAMaster(t *testing.T) {
 	b.awaitUnheard(0)
 	c.expectHeard(a, append(rooms, "new")...)
 }
+
+func TestRedisClusterPromotesAReplica(t *testing.T) {
+	t.Parallel()
+	cluster := servers.StartRedisCluster(t, 3)
+	master := cluster[cluster[0].Admin.ClusterKeySlot(t.Context(), "pollmux-log:room").Val()*3/16384]
+	replica := cluster.StartReplica(master)
+	p := openLog(t, redis.New(cluster.Client()), 5)
+	before := p.add("room", "one", "two")
+	servers.Eventually(t, "the replica has the log", func() bool {
+		return strings.Contains(replica.Admin.Info(t.Context(), "commandstats").Val(), "cmdstat_xadd:calls=3,")
+	})
+
+	master.Kill()
+	replica.Do("cluster", "failover", "takeover")
+	// A node that only appends must find the new master too.
+	servers.Eventually(t, "appending works", func() bool {
+		_, err := p.log.Append(p.ctx, "room", 1, packetOf("three"), p.keep)
+		return err == nil
+	})
+	p.expectRead("room", before[0], 5, "two", "three")
+}

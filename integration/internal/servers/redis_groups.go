@@ -23,9 +23,7 @@ const masterName = "test"
 func StartSentinel(t testing.TB) *Sentinel {
 	master := StartRedis(t, "--repl-diskless-sync-delay", "0")
 	replica := StartRedis(t, "--replicaof", "127.0.0.1", strconv.Itoa(master.port))
-	Eventually(t, "the replica follows", func() bool {
-		return strings.Contains(replica.Admin.Info(t.Context(), "replication").Val(), "master_link_status:up")
-	})
+	replica.awaitMaster()
 	file := filepath.Join(t.TempDir(), "sentinel.conf")
 	must(t, os.WriteFile(file, fmt.Appendf(nil, "sentinel monitor %s 127.0.0.1 %d 1\n", masterName, master.port), 0o600))
 	s := &Sentinel{master, replica, startRedis(t, []string{file, "--sentinel"}, nil)}
@@ -68,14 +66,8 @@ type RedisCluster []*Redis
 func StartRedisCluster(t testing.TB, masters int) (cluster RedisCluster) {
 	const slots = 16384
 	for i := range masters {
-		bus := freePort(t)
-		s := StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(bus),
-			"--cluster-announce-ip", "127.0.0.1", "--cluster-require-full-coverage", "no")
+		s := cluster.startNode(t)
 		s.Do("cluster", "addslotsrange", i*slots/masters, (i+1)*slots/masters-1)
-		s.Do("cluster", "set-config-epoch", i+1)
-		for _, other := range cluster {
-			other.Do("cluster", "meet", "127.0.0.1", s.port, bus)
-		}
 		cluster = append(cluster, s)
 	}
 	for _, s := range cluster {
@@ -85,6 +77,34 @@ func StartRedisCluster(t testing.TB, masters int) (cluster RedisCluster) {
 		})
 	}
 	return cluster
+}
+
+// startNode starts a server that the masters know.
+func (c RedisCluster) startNode(t testing.TB) *Redis {
+	bus := freePort(t)
+	s := StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(bus), "--repl-diskless-sync-delay", "0",
+		"--cluster-announce-ip", "127.0.0.1", "--cluster-require-full-coverage", "no")
+	s.Do("cluster", "set-config-epoch", len(c)+1)
+	for _, master := range c {
+		master.Do("cluster", "meet", "127.0.0.1", s.port, bus)
+	}
+	return s
+}
+
+// StartReplica returns a new replica of master, once that has its data.
+func (c RedisCluster) StartReplica(master *Redis) *Redis {
+	t, s := master.t, c.startNode(master.t)
+	id, err := master.Admin.Do(t.Context(), "cluster", "myid").Text()
+	must(t, err)
+	Eventually(t, "the replica knows its master", func() bool { return s.Admin.ClusterReplicate(t.Context(), id).Err() == nil })
+	s.awaitMaster()
+	return s
+}
+
+func (s *Redis) awaitMaster() {
+	Eventually(s.t, "the replica follows", func() bool {
+		return strings.Contains(s.Admin.Info(s.t.Context(), "replication").Val(), "master_link_status:up")
+	})
 }
 
 // Client returns a client that knows every master.
