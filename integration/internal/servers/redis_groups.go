@@ -62,19 +62,17 @@ func (s *Sentinel) Failover() {
 // RedisCluster is masters without replicas, which share the slots evenly and in order.
 type RedisCluster []*Redis
 
+const slots = 16384
+
 // StartRedisCluster returns once every master serves. They go on serving when one is lost.
 func StartRedisCluster(t testing.TB, masters int) (cluster RedisCluster) {
-	const slots = 16384
 	for i := range masters {
 		s := cluster.startNode(t)
 		s.Do("cluster", "addslotsrange", i*slots/masters, (i+1)*slots/masters-1)
 		cluster = append(cluster, s)
 	}
 	for _, s := range cluster {
-		Eventually(t, "the cluster is whole", func() bool {
-			info := s.Admin.ClusterInfo(t.Context()).Val()
-			return strings.Contains(info, "cluster_state:ok") && strings.Contains(info, "cluster_slots_ok:"+strconv.Itoa(slots))
-		})
+		s.awaitSlots()
 	}
 	return cluster
 }
@@ -96,9 +94,17 @@ func (c RedisCluster) StartReplica(master *Redis) *Redis {
 	t, s := master.t, c.startNode(master.t)
 	id, err := master.Admin.Do(t.Context(), "cluster", "myid").Text()
 	must(t, err)
-	Eventually(t, "the replica knows its master", func() bool { return s.Admin.ClusterReplicate(t.Context(), id).Err() == nil })
+	s.awaitSlots()
+	s.Do("cluster", "replicate", id)
 	s.awaitMaster()
 	return s
+}
+
+func (s *Redis) awaitSlots() {
+	Eventually(s.t, "the cluster is whole", func() bool {
+		info := s.Admin.ClusterInfo(s.t.Context()).Val()
+		return strings.Contains(info, "cluster_state:ok") && strings.Contains(info, "cluster_slots_ok:"+strconv.Itoa(slots))
+	})
 }
 
 func (s *Redis) awaitMaster() {
