@@ -81,9 +81,19 @@ func (c *connection) serve() {
 		case <-c.alive.Done():
 		}
 	}
-	c.link.disconnected(context.Cause(c.alive))
+	c.link.disconnected(explainClose(context.Cause(c.alive)))
 	_ = c.pubsub.Close() // nothing more can be done with it
 	c.running.Wait()
+}
+
+// explainClose adds why Redis may have closed a connection, since it does not say.
+func explainClose(err error) error {
+	for _, closed := range []error{io.EOF, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE} {
+		if errors.Is(err, closed) {
+			return fmt.Errorf("%w: Redis stopped, or closed it, as it does at an ACL change or past client-output-buffer-limit", err)
+		}
+	}
+	return err
 }
 
 func (c *connection) checkSilence() {
@@ -171,9 +181,6 @@ func (c *connection) read() error {
 	for {
 		reply, err := c.pubsub.Receive(c.alive)
 		if err != nil && !isRefusal(err) {
-			if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET) {
-				return fmt.Errorf("%w: Redis stopped, or dropped it, as it does at an ACL change or past client-output-buffer-limit", err)
-			}
 			return err
 		}
 		c.heardFrom.Store(true)
