@@ -1,7 +1,8 @@
-// Package prometheus exports a router's statistics as Prometheus metrics.
+// Package prometheus exports what a router does as Prometheus metrics.
 //
-// The collector reads [router.Router.Stats] once per scrape and adds nothing to
-// the handling of a message. Its labels come from fixed sets, never from clients.
+// [NewCollector] reads [router.Router.Stats] once per scrape and adds nothing to
+// the handling of a message. [NewMiddleware] times each message, by route and
+// outcome. No label takes a client's text.
 package prometheus
 
 import (
@@ -23,11 +24,14 @@ var (
 	blocked     = describe("blocked_handlers", "Handlers that are running off the event loop because they blocked.")
 	queued      = describe("queued_bytes", "Bytes held in write queues, waiting messages and unfinished messages.")
 	rooms       = describe("rooms", "Rooms with a member in this process.")
+	unheard     = describe("unheard_rooms", "Rooms with a member in this process that cannot hear the broker now.")
 	accepted    = describe("accepted_total", "Connections accepted.")
+	refused     = describe("refused_handshakes_total", "Handshakes that the router refused.")
 	messagesIn  = describe("received_messages_total", "Messages received.")
 	messagesOut = describe("sent_messages_total", "Messages sent; a publish counts once per member.")
 	bytesIn     = describe("received_bytes_total", "Bytes of messages received, without framing or compression.")
 	bytesOut    = describe("sent_bytes_total", "Bytes of messages sent, without framing or compression.")
+	dropped     = describe("dropped_messages_total", "Messages that a close or a shutdown kept from their handlers.")
 	handoffs    = describe("handoffs_total", "Times that a blocked handler gave its event loop to another goroutine.")
 	closes      = describe("closes_total", "Connections closed, by close code.", "code")
 )
@@ -55,8 +59,8 @@ func NewCollector(ws *router.Router) prometheus.Collector {
 
 func (collector) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{
-		connections, fallback, perWorker, blocked, queued, rooms,
-		accepted, messagesIn, messagesOut, bytesIn, bytesOut, handoffs, closes,
+		connections, fallback, perWorker, blocked, queued, rooms, unheard,
+		accepted, refused, messagesIn, messagesOut, bytesIn, bytesOut, dropped, handoffs, closes,
 	} {
 		out <- desc
 	}
@@ -76,14 +80,17 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	gauge(blocked, stats.BlockedHandlers)
 	gauge(queued, stats.QueuedBytes)
 	gauge(rooms, stats.Rooms)
+	gauge(unheard, stats.UnheardRooms)
 	for worker, count := range stats.PerWorker {
 		gauge(perWorker, count, strconv.Itoa(worker))
 	}
 	counter(accepted, stats.Accepted)
+	counter(refused, stats.Refused)
 	counter(messagesIn, stats.MessagesIn)
 	counter(messagesOut, stats.MessagesOut)
 	counter(bytesIn, stats.BytesIn)
 	counter(bytesOut, stats.BytesOut)
+	counter(dropped, stats.Dropped)
 	counter(handoffs, stats.Handoffs)
 	for code, label := range closeLabels {
 		counter(closes, stats.Closes[code], label)

@@ -1,6 +1,8 @@
 package prometheus_test
 
 import (
+	"log/slog"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"strings"
@@ -70,6 +72,29 @@ func TestMetricsFollowTraffic(t *testing.T) {
 	}
 }
 
+func TestRefusedHandshakesAreCounted(t *testing.T) {
+	f := start(t, router.New(router.WithMaxConns(1)))
+	f.dial()
+	for _, origin := range []string{f.url, "https://elsewhere.example"} {
+		if _, _, err := websocket.Dial(t.Context(), f.url, &websocket.DialOptions{HTTPHeader: http.Header{"Origin": {origin}}}); err == nil {
+			t.Fatal("a second connection was accepted")
+		}
+	}
+	f.await(map[string]float64{"pollmux_refused_handshakes_total": 2, "pollmux_accepted_total": 1})
+}
+
+func TestDroppedMessagesAreCounted(t *testing.T) {
+	ws := router.New(router.WithOrdered(), router.WithWriteTimeout(50*time.Millisecond), router.WithLogger(slog.New(slog.DiscardHandler)))
+	ws.Use(func(*router.Context) { <-t.Context().Done() })
+	f := start(t, ws)
+	conn := f.dial()
+	for range 3 {
+		f.write(conn, "the first is stuck, and the others wait behind it")
+	}
+	_ = conn.CloseNow()
+	f.await(map[string]float64{"pollmux_dropped_messages_total": 2})
+}
+
 func TestClientsCannotAddSeries(t *testing.T) {
 	f := start(t, router.New(router.WithWorkers(1)))
 	_ = f.dial().CloseNow()
@@ -86,8 +111,9 @@ func TestClientsCannotAddSeries(t *testing.T) {
 }
 
 func TestMetricsAreConventionalAndDocumented(t *testing.T) {
-	f := start(t, router.New(router.WithWorkers(1)))
-	f.dial()
+	f := startTimed(t, func(*router.Router) {})
+	f.call(f.dial(), `{"path":"/nowhere"}`)
+	f.await(map[string]float64{duration + "/no_route/": 1})
 	problems, err := testutil.GatherAndLint(f.registry)
 	if err != nil || len(problems) > 0 {
 		t.Errorf("lint: %v %v", problems, err)
@@ -134,7 +160,8 @@ func (f fixture) write(conn *websocket.Conn, text string) {
 	}
 }
 
-// scrape returns every series, keyed by its name and then "/" and its label.
+// scrape returns every series, keyed by its name and then "/" and each label.
+// A histogram gives its count.
 func (f fixture) scrape() map[string]float64 {
 	f.t.Helper()
 	families, err := f.registry.Gather()
@@ -148,7 +175,7 @@ func (f fixture) scrape() map[string]float64 {
 			for _, label := range metric.GetLabel() {
 				series += "/" + label.GetValue()
 			}
-			values[series] = metric.GetGauge().GetValue() + metric.GetCounter().GetValue()
+			values[series] = metric.GetGauge().GetValue() + metric.GetCounter().GetValue() + float64(metric.GetHistogram().GetSampleCount())
 		}
 	}
 	return values

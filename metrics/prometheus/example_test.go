@@ -1,14 +1,17 @@
 package prometheus_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 
+	"github.com/coder/websocket"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/pollmux/pollmux/codecs/json"
 	pollmuxprom "github.com/pollmux/pollmux/metrics/prometheus"
 	"github.com/pollmux/pollmux/router"
 )
@@ -38,6 +41,33 @@ func ExampleNewCollector_severalRouters() {
 	// Output:
 	// pollmux_rooms{router="chat"} 0
 	// pollmux_rooms{router="feed"} 0
+}
+
+func ExampleNewMiddleware() {
+	ws := router.New()
+	timing := pollmuxprom.NewMiddleware()
+	ws.Use(timing, json.Middleware())
+	ws.Bind("/items/:id", func(c *router.Context) { c.Error = router.Errorf("not_found", "no such item") })
+
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(pollmuxprom.NewCollector(ws), timing)
+
+	routes := http.NewServeMux()
+	routes.Handle("/ws", ws)
+	routes.Handle("/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+
+	server := httptest.NewServer(routes)
+	defer server.Close()
+	conn, _, err := websocket.Dial(context.Background(), server.URL+"/ws", nil)
+	if err != nil {
+		panic(err)
+	}
+	defer conn.CloseNow()
+	_ = conn.Write(context.Background(), websocket.MessageText, []byte(`{"path":"/items/7"}`))
+	_, _, _ = conn.Read(context.Background())
+
+	printSeries(routes, "pollmux_message_duration_seconds_count")
+	// Output: pollmux_message_duration_seconds_count{code="not_found",pattern="/items/:id"} 1
 }
 
 func printSeries(metrics http.Handler, name string) {

@@ -1,0 +1,132 @@
+package prometheus
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/pollmux/pollmux/router"
+)
+
+const (
+	codeOK    = "ok"
+	codeOther = "other"
+
+	// These bound the series of a program that builds its codes from data.
+	maxOwnCodes   = 64
+	maxCodeLength = 64
+)
+
+// fixedCodes do not count towards maxOwnCodes.
+var fixedCodes = []string{codeOK, codeOther, "bad_envelope", "bad_data", "no_route", "busy", "timeout", "internal"}
+
+var defaultBuckets = []float64{.0001, .0005, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
+
+// started lets a message be timed by the monotonic clock alone. time.Now reads two.
+var started = time.Now()
+
+// Middleware times messages. Give it to a router's Use, and register it: it is a
+// [router.Handler] and a [prometheus.Collector].
+//
+// It exports the histogram pollmux_message_duration_seconds. The label "pattern" is
+// [router.Context.Pattern]. The label "code" is "ok" or [router.Context.ErrorCode].
+// Of the program's own codes the first 64 get a series. Later ones, and any that is
+// empty or over 64 bytes, count as "other".
+type Middleware struct {
+	durations *prometheus.HistogramVec
+	series    atomic.Pointer[map[labels]prometheus.Observer] // replaced, never changed
+
+	mu    sync.Mutex // guards codes, and the replacing of series
+	codes map[string]bool
+}
+
+type labels struct{ pattern, code string }
+
+// MiddlewareOption configures a [Middleware].
+type MiddlewareOption func(*middlewareConfig)
+
+type middlewareConfig struct{ buckets []float64 }
+
+// WithBuckets sets the upper bounds of the histogram's buckets. The default has 13,
+// from 100 µs to 10 s. It panics unless there are some, in rising order.
+func WithBuckets(seconds ...float64) MiddlewareOption {
+	rising := len(seconds) > 0
+	for i := 1; i < len(seconds); i++ {
+		rising = rising && seconds[i-1] < seconds[i]
+	}
+	if !rising {
+		panic(fmt.Sprintf("pollmux: WithBuckets needs bounds in rising order, got %v", seconds))
+	}
+	buckets := slices.Clone(seconds)
+	return func(c *middlewareConfig) { c.buckets = buckets }
+}
+
+// NewMiddleware returns a Middleware. Use it first, ahead of the codec, so that it
+// also sees the messages that the codec or other middleware refuses.
+func NewMiddleware(options ...MiddlewareOption) *Middleware {
+	config := middlewareConfig{buckets: defaultBuckets}
+	for _, option := range options {
+		option(&config)
+	}
+	m := &Middleware{codes: map[string]bool{}, durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "pollmux_message_duration_seconds",
+		Help:    "Time that handlers took over a message, by route pattern and error code.",
+		Buckets: config.buckets,
+	}, []string{"pattern", "code"})}
+	for _, code := range fixedCodes {
+		m.codes[code] = true
+	}
+	m.series.Store(&map[labels]prometheus.Observer{})
+	return m
+}
+
+// Handle times the rest of the chain. It allocates only for a new series.
+func (m *Middleware) Handle(c *router.Context) {
+	defer m.observe(c, time.Since(started)) // also after runtime.Goexit
+	c.Next()
+}
+
+// Describe implements [prometheus.Collector].
+func (m *Middleware) Describe(out chan<- *prometheus.Desc) { m.durations.Describe(out) }
+
+// Collect implements [prometheus.Collector].
+func (m *Middleware) Collect(out chan<- prometheus.Metric) { m.durations.Collect(out) }
+
+func (m *Middleware) observe(c *router.Context, begin time.Duration) {
+	took := time.Since(started) - begin
+	key := labels{c.Pattern(), c.ErrorCode()}
+	if key.code == "" && c.Error == nil {
+		key.code = codeOK
+	}
+	series, known := (*m.series.Load())[key]
+	if !known {
+		series = m.add(key)
+	}
+	series.Observe(took.Seconds())
+}
+
+func (m *Middleware) add(key labels) prometheus.Observer {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.codes[key.code] {
+		if key.code == "" || len(key.code) > maxCodeLength || len(m.codes) == len(fixedCodes)+maxOwnCodes {
+			key.code = codeOther
+		}
+		m.codes[key.code] = true
+	}
+	all := *m.series.Load()
+	series, known := all[key]
+	if !known {
+		series = m.durations.WithLabelValues(strings.ToValidUTF8(key.pattern, "\uFFFD"), strings.ToValidUTF8(key.code, "\uFFFD"))
+		all = maps.Clone(all)
+		all[key] = series
+		m.series.Store(&all)
+	}
+	return series
+}
