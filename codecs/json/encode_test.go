@@ -21,7 +21,7 @@ func TestAppend(t *testing.T) {
 		}{
 			{one, "hi", `{"data":{"message":"hi"},"id":"1"}`},
 			{one, Error("no"), `{"data":{"error":"no"},"id":"1"}`},
-			{one, c.Error(`"no"`), `{"data":{"error":"\"no\""},"id":"1"}`},
+			{one, codec.ErrorData{Message: `"no"`}, `{"data":{"error":"\"no\""},"id":"1"}`},
 			{one, FieldError{"f", "bad"}, `{"data":{"error":"Validation error","fields":[{"f":"bad"}]},"id":"1"}`},
 			{one, []FieldError{{"z", "1"}, {"a", "2"}}, `{"data":{"error":"Validation error","fields":[{"z":"1"},{"a":"2"}]},"id":"1"}`},
 			{one, []FieldError{}, `{"data":{"error":"Validation error","fields":null},"id":"1"}`},

@@ -52,7 +52,6 @@ func newCodec(options ...Option) *codec.Codec {
 		Extend:       extend,
 		Unmarshal:    l.unmarshal,
 		Append:       l.appendEnvelope,
-		Error:        func(text string) any { return Error(text) },
 	}
 }
 

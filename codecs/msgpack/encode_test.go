@@ -18,7 +18,7 @@ func TestAppend(t *testing.T) {
 	}{
 		{"", "hi", "81 a4'data' 81 a7'message' a2'hi'"},
 		{"", Error("no"), "81 a4'data' 81 a5'error' a2'no'"},
-		{"1", format.Error("no"), "82 a4'data' 81 a5'error' a2'no' a2'id' a1'1'"},
+		{"1", codec.ErrorData{Message: "no"}, "82 a4'data' 81 a5'error' a2'no' a2'id' a1'1'"},
 		{"", FieldError{"f", "bad"}, validation + "91 81 a1'f' a3'bad'"},
 		{"", []FieldError{{"z", "1"}, {"a", "2"}}, validation + "92 81 a1'z' a1'1' 81 a1'a' a1'2'"},
 		{"", []FieldError{}, validation + "c0"},

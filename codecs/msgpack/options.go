@@ -40,6 +40,5 @@ func (d *dialect) newCodec() *codec.Codec {
 		Append:       d.appendEnvelope,
 		AppendWith:   d.appendWith,
 		Extend:       d.extend,
-		Error:        func(text string) any { return Error(text) },
 	}
 }

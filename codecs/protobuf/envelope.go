@@ -20,7 +20,6 @@ var format = &codec.Codec{
 	Extend:       extend,
 	Unmarshal:    unmarshal,
 	Append:       appendEnvelope,
-	Error:        func(text string) any { return codec.ErrorData{Message: text} },
 }
 
 // The fields of Envelope. They are read and written directly, because the

@@ -77,8 +77,8 @@ func TestAppend(t *testing.T) {
 		{"", wrapperspb.Int32(42), "1a02 082a"},
 		{"1", wrapperspb.Int32(0), "0a01'1'"},
 		{"1", (*wrapperspb.Int32Value)(nil), "0a01'1'"},
-		{"1", format.Error("no"), "0a01'1' 1a04 0a02'no'"},
-		{"", format.Error("\xff"), "1a05 0a03 efbfbd"},
+		{"1", codec.ErrorData{Message: "no"}, "0a01'1' 1a04 0a02'no'"},
+		{"", codec.ErrorData{Message: "\xff"}, "1a05 0a03 efbfbd"},
 		{"", wrapperspb.String(strings.Repeat("x", 200)), "1acb01 0ac801" + strings.Repeat("'x'", 200)},
 	} {
 		got, err := codectest.Append(t, format, codec.ID{Text: test.id}, test.value)
@@ -138,7 +138,7 @@ func FuzzDecode(f *testing.F) {
 		if agree(err, proto.Unmarshal(frame, &want)) && got != (codectest.Fields{ID: want.Id, Path: want.Path, Payload: string(want.Data)}) {
 			t.Fatalf("got %#v, want %v", got, &want)
 		}
-		if _, err := codectest.Append(t, format, codec.ID{Text: got.ID}, format.Error(string(frame))); err != nil {
+		if _, err := codectest.Append(t, format, codec.ID{Text: got.ID}, codec.ErrorData{Message: string(frame)}); err != nil {
 			t.Fatalf("cannot answer: %v", err)
 		}
 		for _, into := range []proto.Message{new(structpb.Value), new(descriptorpb.FileDescriptorProto)} {

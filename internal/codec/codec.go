@@ -92,8 +92,6 @@ type Codec struct {
 	// Extend adds to dst a copy of an envelope that was made by Append or AppendWith,
 	// with the keys of h as well, which it must not have yet. It does not read the data.
 	Extend func(dst, envelope []byte, h Header) ([]byte, error)
-	// Error returns the value that Append encodes as {"error": text}.
-	Error func(text string) any
 }
 
 // CheckBinary returns an error if the format is text and frame, which came in a

@@ -70,9 +70,6 @@ type inflater struct {
 	source bytes.Reader
 }
 
-// Deflate is FullWindow.Deflate.
-func Deflate(payload []byte) *buffer.Buffer { return FullWindow.Deflate(payload) }
-
 // Deflate returns payload compressed, or nil if it is better sent as it is.
 func (w Window) Deflate(payload []byte) *buffer.Buffer {
 	if len(payload) < compressThreshold {

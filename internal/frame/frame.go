@@ -91,7 +91,7 @@ func DataOp(text bool, payload []byte) Op {
 func AppendMessage(dst []byte, text bool, payload []byte, compress bool) []byte {
 	op := DataOp(text, payload)
 	if compress {
-		if packed := Deflate(payload); packed != nil {
+		if packed := FullWindow.Deflate(payload); packed != nil {
 			defer packed.Release()
 			return append(AppendHeader(dst, op, len(packed.B), true), packed.B...)
 		}

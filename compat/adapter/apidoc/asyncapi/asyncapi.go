@@ -3,16 +3,14 @@
 //
 // The WebSocket is one channel. Each route added with PublicBind is an
 // operation whose message is the whole envelope, and a router.Typed handler
-// gives the schemas of its data and of its reply.
+// gives the schemas of its data and of its reply, as a router.Stream does of its
+// items. The router's DeclarePush and DeclareErrors add pushes and error codes.
 package asyncapi
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"net/url"
-	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,20 +44,36 @@ const (
 )
 
 const (
-	channelID    = "socket"
-	channelRef   = "#/channels/" + channelID
-	errorMessage = "error"
+	channelID     = "socket"
+	channelRef    = "#/channels/" + channelID
+	errorMessage  = "error"
+	endMessage    = "end"
+	cancelMessage = "cancel"
 )
 
 // Build generates the document of the public routes that ws has now. Serve it
 // by mounting it in any HTTP router. Diagnostics are ordered by path and code.
 func Build(ws router.RouterHandler, cfg Config) (*apidoc.Document, []apidoc.Diagnostic) {
 	g := &generator{schemas: schema.NewSet(), operations: map[string]operation{}, messages: map[string]message{}}
+	var declared router.Declarations
+	if declarer, ok := ws.(interface{ Declarations() router.Declarations }); ok {
+		declared = declarer.Declarations()
+	}
+	g.codes = declared.Errors
 	routes := slices.SortedFunc(slices.Values(ws.RouteDescriptors()), func(a, b *router.RouteDescriptor) int {
 		return cmp.Compare(a.Pattern.String(), b.Pattern.String())
 	})
 	for _, route := range routes {
 		g.add(route)
+	}
+	if slices.ContainsFunc(routes, func(route *router.RouteDescriptor) bool { return route.Stream }) {
+		g.addCancel()
+	}
+	for _, push := range slices.SortedStableFunc(slices.Values(declared.Pushes), func(a, b router.Push) int { return cmp.Compare(a.Path, b.Path) }) {
+		g.addPush(push)
+	}
+	if len(g.codes) > 0 {
+		g.errorReply()
 	}
 	doc := document{
 		AsyncAPI:           "3.1.0",
@@ -77,6 +91,7 @@ type generator struct {
 	schemas     *schema.Set
 	operations  map[string]operation
 	messages    map[string]message
+	codes       []string // the application's error codes
 	diagnostics []apidoc.Diagnostic
 }
 
@@ -109,66 +124,4 @@ func (g *generator) channel(address string) channel {
 		c.Parameters[name] = struct{}{}
 	}
 	return c
-}
-
-func (g *generator) add(route *router.RouteDescriptor) {
-	path := route.Pattern.String()
-	id := g.operationID(path)
-	op := operation{Action: "receive", Title: path, Channel: ref{channelRef}}
-	request := object{"path": pathSchema(path)}
-	switch route.In {
-	case nil:
-		g.report(path, apidoc.Info, CodeUntypedRoute, "use router.Typed to describe its data")
-		op.Messages = g.message(id+".request", path, envelope(request, object{"data": schema.Anything}))
-	case reflect.TypeFor[struct{}]():
-		op.Messages = g.message(id+".request", path, envelope(request, nil))
-	default:
-		request["data"] = g.schemaOf(path, route.In)
-		op.Messages = g.message(id+".request", path, envelope(request, nil))
-	}
-	if route.Out != nil {
-		op.Reply = &reply{Channel: ref{channelRef}, Messages: slices.Concat(
-			g.message(id+".reply", "Reply to "+path, g.replyEnvelope(path, route.Out)),
-			g.message(errorMessage, "Error", envelope(object{"data": withText("error")}, nil)),
-		)}
-	}
-	g.operations[id] = op
-}
-
-func (g *generator) replyEnvelope(path string, out reflect.Type) object {
-	switch {
-	case out == reflect.TypeFor[string]():
-		return envelope(object{"data": withText("message")}, nil)
-	case out.Kind() == reflect.Interface: // A nil one leaves data out.
-		return envelope(object{}, object{"data": schema.Anything})
-	case slices.Contains([]reflect.Kind{reflect.Pointer, reflect.Slice, reflect.Map}, out.Kind()):
-		return envelope(object{"data": object{"anyOf": []any{g.schemaOf(path, out), object{"type": "null"}}}}, nil)
-	}
-	return envelope(object{"data": g.schemaOf(path, out)}, nil)
-}
-
-// message adds a message to the channel and returns a list that refers to it.
-func (g *generator) message(id, title string, payload object) []ref {
-	g.messages[id] = message{Title: title, CorrelationID: location{"$message.payload#/id"}, Payload: payload}
-	return []ref{{channelRef + "/messages/" + id}}
-}
-
-func (g *generator) schemaOf(path string, t reflect.Type) json.RawMessage {
-	described, err := g.schemas.Of(t)
-	if err != nil {
-		g.report(path, apidoc.Warning, CodeUnsupportedType, err.Error())
-	}
-	return described
-}
-
-var word = regexp.MustCompile(`[A-Za-z0-9]+`)
-
-// operationID turns /items/:id into items_id, with a number if that is taken.
-func (g *generator) operationID(path string) string {
-	base := cmp.Or(strings.Join(word.FindAllString(path, -1), "_"), "root")
-	id := base
-	for n := 2; g.operations[id].Action != ""; n++ {
-		id = base + "_" + strconv.Itoa(n)
-	}
-	return id
 }

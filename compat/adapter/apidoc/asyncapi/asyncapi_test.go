@@ -45,7 +45,18 @@ func newRouter() *router.Router {
 	ws.PublicBind("/files/:path+", func(*router.Context) {})
 	ws.Bind("/private", router.Typed(saveItem))
 	admin.PublicBind("/fail", answer(0, errors.New("no")))
+	admin.DeclarePush("/notice", "")
+	admin.DeclareErrors("forbidden", "busy")
 	ws.Use("/admin", admin)
+	ws.PublicBind("/export", router.Stream(func(_ *router.Context, _ struct{}, send func(Item) error) error { return send(Item{}) }))
+	ws.PublicBind("/invalid", answer(0, &router.Error{Code: "invalid", Message: "no", Fields: map[string]string{"name": "missing"}}))
+	ws.DeclareErrors("invalid")
+	ws.DeclarePush("/saved", Item{})
+	ws.DeclarePush("/reload", nil)
+	ws.Bind("/push", func(c *router.Context) {
+		c.Error = errors.Join(c.Join("all"), c.Publish("all", router.Named("/saved", Item{})),
+			c.Send(router.Named("/notice", "hi")), c.Send(router.Named("/reload", nil)))
+	})
 	return ws
 }
 
@@ -78,7 +89,7 @@ func TestOfficialParserAcceptsTheDocuments(t *testing.T) {
 	}
 	output, err := exec.CommandContext(t.Context(), node, "testdata/parse.mjs",
 		"testdata/items.asyncapi.json", "testdata/empty.asyncapi.json", broken).CombinedOutput()
-	if err != nil || !strings.HasPrefix(string(output), "7 operations\n0 operations\ninvalid:") {
+	if err != nil || !strings.HasPrefix(string(output), "13 operations\n0 operations\ninvalid:") {
 		t.Errorf("%v\n%s", err, output)
 	}
 }
@@ -108,25 +119,43 @@ func TestDocumentDescribesRealTraffic(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer conn.CloseNow() //nolint:errcheck // the test is over
-	for _, c := range []struct{ request, text, reply string }{
+	for _, c := range []struct{ request, text, replies string }{
 		{"items_id_2.request", `{"id":1,"path":"/items/7","data":{"name":"a","parts":null}}`, "items_id_2.reply"},
 		{"items_id.request", `{"id":"2","path":"/items-id"}`, "items_id.reply"},
 		{"hello.request", `{"path":"/hello"}`, "hello.reply"},
 		{"nothing.request", `{"path":"/nothing"}`, "nothing.reply"},
 		{"admin_fail.request", `{"id":"3","path":"/admin/fail"}`, "error"},
+		{"invalid.request", `{"id":"4","path":"/invalid"}`, "error"},
+		{"export.request", `{"id":"5","path":"/export"}`, "export.item end"},
+		{"cancel", `{"id":"5","event":"cancel"}`, ""},
+		{"", `{"path":"/push"}`, "push_saved push_notice push_reload"},
 	} {
 		if err := conn.Write(ctx, websocket.MessageText, []byte(c.text)); err != nil {
 			t.Fatal(err)
 		}
-		_, reply, err := conn.Read(ctx)
-		if err != nil {
-			t.Fatal(err)
+		if c.request != "" {
+			if err := conforms(c.request, []byte(c.text)); err != nil {
+				t.Errorf("%s: %v", c.text, err)
+			}
 		}
-		if err := errors.Join(conforms(c.request, []byte(c.text)), conforms(c.reply, reply)); err != nil {
-			t.Errorf("%s got %s: %v", c.text, reply, err)
+		for message := range strings.FieldsSeq(c.replies) {
+			_, reply, err := conn.Read(ctx)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if err := conforms(message, reply); err != nil {
+				t.Errorf("%s got %s: %v", c.text, reply, err)
+			}
 		}
 	}
-	if conforms("items_id_2.request", []byte(`{"path":"/items/7/8","data":{"name":"a","parts":null}}`)) == nil {
-		t.Error("a path that misses the route conforms")
+	for message, text := range map[string]string{
+		"items_id_2.request": `{"path":"/items/7/8","data":{"name":"a","parts":null}}`,
+		"error":              `{"code":"undeclared","data":{"error":"no"}}`,
+		"end":                `{"id":"5","event":"item"}`,
+		"push_saved":         `{"path":"/saved","data":7}`,
+	} {
+		if conforms(message, []byte(text)) == nil {
+			t.Errorf("%s conforms to %s", text, message)
+		}
 	}
 }

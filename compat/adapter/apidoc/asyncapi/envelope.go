@@ -10,9 +10,16 @@ import (
 // object is a JSON Schema, or the properties of one.
 type object map[string]any
 
+var (
+	anyID   = object{"type": []string{"string", "number"}}
+	anyText = object{"type": "string"}
+)
+
+func constant(text string) object { return object{"type": "string", "const": text} }
+
 // envelope returns the schema of a message with the given fields and an optional id.
 func envelope(required, optional object) object {
-	properties := object{"id": object{"type": []string{"string", "number"}}}
+	properties := object{"id": anyID}
 	maps.Copy(properties, required)
 	maps.Copy(properties, optional)
 	described := object{"type": "object", "properties": properties}
@@ -24,7 +31,31 @@ func envelope(required, optional object) object {
 
 // withText returns the schema of an object that has one string.
 func withText(key string) object {
-	return object{"type": "object", "properties": object{key: object{"type": "string"}}, "required": []string{key}}
+	return object{"type": "object", "properties": object{key: anyText}, "required": []string{key}}
+}
+
+// control returns the fields of a message about a stream.
+func control(event string) object { return object{"id": anyID, "event": constant(event)} }
+
+// endEnvelope has nothing but an id, which tells it from an item and from an error.
+func endEnvelope() object {
+	described := envelope(object{"id": anyID}, nil)
+	described["additionalProperties"] = false
+	return described
+}
+
+// routerCodes are those of the router's own errors.
+var routerCodes = []string{"bad_data", "bad_envelope", "busy", "internal", "no_route", "timeout"}
+
+// errorEnvelope limits the code to a list only if the application has declared its own.
+func errorEnvelope(declared []string) object {
+	code := object{"type": "string", "examples": routerCodes}
+	if len(declared) > 0 {
+		code = object{"type": "string", "enum": slices.Compact(slices.Sorted(slices.Values(slices.Concat(routerCodes, declared))))}
+	}
+	data := withText("error")
+	data["properties"].(object)["fields"] = object{"type": "array", "items": object{"type": "object", "additionalProperties": anyText}}
+	return envelope(object{"data": data}, object{"code": code})
 }
 
 var oneSegment = regexp.MustCompile(`^(\*|:\w+)$`)
@@ -34,7 +65,7 @@ var oneSegment = regexp.MustCompile(`^(\*|:\w+)$`)
 func pathSchema(pattern string) object {
 	const syntax = `:*+?()\`
 	if !strings.ContainsAny(pattern, syntax) {
-		return object{"type": "string", "const": pattern}
+		return constant(pattern)
 	}
 	described := object{"type": "string", "description": "A path that matches " + pattern}
 	expression := "^"

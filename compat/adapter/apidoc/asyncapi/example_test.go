@@ -1,6 +1,7 @@
 package asyncapi_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 
@@ -21,4 +22,14 @@ func ExampleBuild() {
 
 	fmt.Println(diagnostics)
 	// Output: []
+}
+
+func ExampleBuild_declarations() {
+	ws := router.New()
+	ws.DeclarePush("/items/saved", Item{})
+	ws.DeclareErrors("not_found", "invalid")
+	document, _ := asyncapi.Build(ws, asyncapi.Config{})
+
+	fmt.Println(bytes.Contains(document.JSON, []byte("/items/saved")), bytes.Contains(document.JSON, []byte("not_found")))
+	// Output: true true
 }

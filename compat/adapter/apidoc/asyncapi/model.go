@@ -28,7 +28,7 @@ type channel struct {
 
 type message struct {
 	Title         string   `json:"title"`
-	CorrelationID location `json:"correlationId"`
+	CorrelationID location `json:"correlationId,omitzero"`
 	Payload       object   `json:"payload"`
 }
 
