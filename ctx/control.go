@@ -53,7 +53,9 @@ func (a *app) Inspect(op frame.Op, payload []byte, fate schedule.Fate) wsconn.Fi
 	case eventPing:
 		s.pong(enc.codec, MessageType(op), &envelope)
 	case eventCancel:
-		if !s.cancelStream(envelope.ID, s.messages) && fate != schedule.StartNow {
+		if fate == schedule.StartNow {
+			s.cancel(envelope.ID, s.messages)
+		} else if !s.stopStream(envelope.ID) {
 			return wsconn.LaterControl
 		}
 	default:
@@ -67,7 +69,7 @@ func (a *app) Control(payload []byte) {
 	s := (*Socket)(a)
 	if enc := s.encoding.Load(); enc != nil && enc.codec != nil {
 		if envelope, err := enc.codec.Decode(payload); err == nil {
-			s.cancelStream(envelope.ID, s.messages)
+			s.cancel(envelope.ID, s.messages)
 		}
 	}
 }
@@ -95,7 +97,7 @@ func (c *Context) handleEvent(format *codec.Codec, envelope *codec.Envelope) boo
 		s.pong(format, c.frameType(), envelope)
 		return true
 	case event == eventCancel:
-		s.cancelStream(envelope.ID, c.serial)
+		s.cancel(envelope.ID, c.serial)
 		return true
 	case envelope.BadEvent:
 		c.edit().editRare().badEvent = "invalid envelope: event must be a string"

@@ -117,23 +117,41 @@ func (st *storage) removeStream(id string) {
 	st.noteExpecting()
 }
 
-// cancelStream reports whether a stream had the id. If not, the cancel is kept for
-// any of the messages up to a serial that may yet become that stream.
-func (s *Socket) cancelStream(id []byte, serial uint32) (found bool) {
-	if !s.conn.Busy() {
+// stopStream reports whether a running stream had the id.
+func (s *Socket) stopStream(id []byte) bool {
+	st := s.storage.Load()
+	if st == nil {
 		return false
+	}
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	return st.stopStream(id)
+}
+
+// stopStream needs mu.
+func (st *storage) stopStream(id []byte) bool {
+	live := st.streams[string(id)]
+	if live != nil {
+		live.cancelled.Store(true)
+		live.stop()
+	}
+	return live != nil
+}
+
+// cancel is for a cancel whose earlier messages have all started, the last with a
+// serial. If none is its stream yet, it is kept for one that may be in middleware.
+func (s *Socket) cancel(id []byte, serial uint32) {
+	if !s.conn.Busy() {
+		return
 	}
 	st := s.needStorage()
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	if live := st.streams[string(id)]; live != nil {
-		live.cancelled.Store(true)
-		live.stop()
-		return true
+	if st.stopStream(id) {
+		return
 	}
 	if len(st.cancels) == maxEarlyCancels {
 		st.cancels = st.cancels[1:]
 	}
 	st.cancels = append(st.cancels, earlyCancel{maphash.Bytes(cancelSeed, id), serial})
-	return false
 }

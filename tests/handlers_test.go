@@ -70,9 +70,12 @@ func TestSendingToAnotherSlowSocketReordersNothing(t *testing.T) {
 func TestWaitingForRoomReordersNothing(t *testing.T) {
 	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
 		s, _ := wstest.ServeEcho(t, tr.Over("unix"), router.WithMaxWriteQueue(64<<10))
-		c, frames := s.Dial(t), padded(120, 60<<10)
+		c, frames := s.Dial(t), padded(200, 60<<10)
+		for i := 1; i < len(frames); i += 2 { // a small one would fit where the one before it does not
+			frames[i] = text(strconv.Itoa(i))
+		}
 		sent := inBackground(func() error { return c.Write(wstest.Bytes(frames...)) })
-		for burst := range slices.Chunk(frames, 8) {
+		for burst := range slices.Chunk(frames, 10) {
 			time.Sleep(overtakeAfter + 20*time.Millisecond)
 			c.Expect(burst...)
 		}

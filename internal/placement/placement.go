@@ -24,7 +24,7 @@ const (
 	// Computing is no stall up to here. Past it, other cores may as well help.
 	maxComputing = 100 * time.Microsecond
 
-	// slowStreak slow runs in a row are more than pauses can explain.
+	// A handler is expected to block after this many slow runs in a row, if it slept.
 	slowStreak = 3
 	// maxOverdraft runs of one handler may block past the bound on all of them.
 	maxOverdraft = 4
@@ -43,6 +43,15 @@ const (
 	harmless        // the last run that called Done went on at once
 )
 
+// cause is why a handler's slow runs are slow.
+type cause = int32
+
+const (
+	unexplained cause = iota // perhaps the machine is busy
+	computing
+	sleeping
+)
+
 // Profile is what has been learned about one handler, from its own time and not
 // that of the handlers that it calls. It is safe for concurrent use. Updates may
 // be lost to each other, which an estimate can bear.
@@ -55,7 +64,7 @@ type Profile struct {
 	lastSlow atomic.Int64
 
 	cpu       atomic.Int64 // processor time of a recent run
-	computes  atomic.Bool  // that time explained a slow run
+	cause     atomic.Int32 // of the streak
 	sampling  atomic.Bool  // a run is having its processor time taken
 	sampledAt atomic.Int64
 
@@ -82,7 +91,7 @@ const (
 
 // Advise takes full to mean that the bound on handlers off the loop is reached.
 func (p *Profile) Advise(full bool, now time.Duration) Advice {
-	waits := p.streak.Load() >= slowStreak && !p.computes.Load()
+	waits := p.streak.Load() >= slowStreak && p.cause.Load() == sleeping
 	switch {
 	case full && (waits || p.habit.Load() == announced || p.overdraft.Load() >= maxOverdraft):
 		return p.retryOrRefuse(now)
@@ -120,8 +129,9 @@ func (p *Profile) DoneMeansWaiting() bool { return p.habit.Load() != harmless }
 func (p *Profile) Blocked(now time.Duration) {
 	if p.habit.Load() == announced {
 		p.streak.Store(slowStreak)
-		p.computes.Store(false)
+		p.cause.Store(sleeping)
 	}
+	p.cause.CompareAndSwap(unexplained, sleeping) // its Sample may never end
 	p.habit.CompareAndSwap(harmless, unknown)
 	p.noteSlow(now)
 }
@@ -140,6 +150,7 @@ func (p *Profile) Took(own, now time.Duration) {
 		p.noteSlow(now)
 	} else if p.streak.Load() > 0 {
 		p.streak.Store(0)
+		p.cause.Store(unexplained)
 	}
 }
 

@@ -107,6 +107,8 @@ func (s *Schedule) nextMessage(link Link, now time.Duration) Step {
 	case head.Control:
 	case s.holder != nil:
 		return s.lookAt(s.holder, now)
+	case head.Task != nil && head.Task.state == Early:
+		return Step{} // its codec will soon tell
 	case head.Task != nil:
 		s.holder = s.pop(now).Task
 		s.giveTurn(s.holder, now)

@@ -30,17 +30,12 @@ func (c *Conn) CallersJob() Job {
 // for room in a write queue. Any goroutine may call it. If that is a handler's,
 // of whatever connection, the loop moves on and later messages do not overtake.
 func Await(wait func()) {
-	r := callersRun()
-	if r == nil {
-		wait()
-		return
-	}
 	begin := monotonic()
-	r.leaveLoop(func(s *schedule.Schedule, now time.Duration) { s.BeginWait(&r.task, now) })
-	defer r.conn.report(func(s *schedule.Schedule, now time.Duration) {
-		s.EndWait(&r.task, now)
-		r.timing.excused.Add(int64(now - begin))
-	})
+	if r := callersRun(); r != nil {
+		r.timing.excused.CompareAndSwap(0, int64(begin))
+		r.leaveLoop(func(s *schedule.Schedule, _ time.Duration) { s.BeginWait(&r.task, begin) })
+		defer r.conn.report(func(s *schedule.Schedule, now time.Duration) { s.EndWait(&r.task, now) })
+	}
 	wait()
 }
 
@@ -82,11 +77,11 @@ func (r *Run) AwaitTurn() {
 	if r.turn == nil {
 		return
 	}
-	mustWait, begin := false, monotonic()
+	mustWait := false
+	r.timing.excused.CompareAndSwap(0, int64(monotonic()))
 	r.leaveLoop(func(s *schedule.Schedule, _ time.Duration) { mustWait = s.NoAnswer(&r.task) })
 	if mustWait {
 		<-r.turn
-		r.timing.excused.Add(int64(monotonic() - begin))
 	}
 }
 

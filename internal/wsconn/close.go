@@ -150,6 +150,8 @@ func (c *Conn) checkClose(now time.Duration) {
 	case c.output == sending:
 		c.output, c.clock.since = closeDue, now
 		c.parser.Discard()
+	case c.output == closeDue && !c.lineIsEmpty():
+		c.clock.since = now // a hook that waits for a slow reader is not stuck
 	case c.output == closeDue && now-c.clock.since >= c.WriteTimeout:
 		c.queueClose()
 		c.net.Wake()

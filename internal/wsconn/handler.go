@@ -1,6 +1,7 @@
 package wsconn
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -30,7 +31,7 @@ type timing struct {
 	sample    *placement.Sample // of this stretch
 
 	announced atomic.Int64 // when the handler said that it may wait
-	excused   atomic.Int64 // time inside the library
+	excused   atomic.Int64 // when the library first made it wait, which ends its own time
 	stalled   atomic.Bool  // the watchdog has judged this stretch
 }
 
@@ -109,18 +110,18 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 	t := &r.timing
 	since, sample := t.since, t.sample
 	t.since, t.sample = 0, nil
-	stalled := false
+	end, stalled := now, false
 	if r.tracked.Load() {
 		if announced := time.Duration(t.announced.Swap(0)); since == 0 {
 			since = announced
 		}
-		now -= time.Duration(t.excused.Swap(0))
+		end = cmp.Or(time.Duration(t.excused.Swap(0)), now)
 		stalled = t.stalled.Swap(false)
 	}
 	if h == nil || since == 0 {
 		return
 	}
-	own := max(now-since, 0)
+	own := max(end-since, 0)
 	if sample != nil {
 		sample.Took(own)
 	}
