@@ -244,6 +244,55 @@ func TestASlowHookPausesReadingAndLosesNothing(t *testing.T) {
 	}
 }
 
+func TestAStreamLargerThanMaxBuffered(t *testing.T) {
+	t.Parallel()
+	const items = 5000
+	_, address := serve(t)
+	c := newClient(t, address, client.Options{MaxBuffered: 4 << 10})
+	// A loop that leaves early must give its room back, or the next gets nothing.
+	for _, take := range []int{1, 100, items} {
+		last := 0
+		for item, err := range client.Stream[int](t.Context(), c, "/count", items) {
+			if last++; err != nil || item != last {
+				t.Fatalf("got %d, %v, want %d", item, err, last)
+			}
+			if last == take {
+				break
+			}
+		}
+		if last != take {
+			t.Errorf("the stream ended after %d items of %d", last, take)
+		}
+	}
+}
+
+func TestAStreamTimesOutOnlyInTheQueue(t *testing.T) {
+	t.Parallel()
+	const timeout = 500 * time.Millisecond
+	ws, address := serve(t)
+	ws.Bind("/job", router.Stream(func(_ *router.Context, _ struct{}, send func(int) error) error {
+		time.Sleep(2 * timeout)
+		return send(1)
+	}))
+	n := newNetwork(t, strings.TrimPrefix(address, "ws://"))
+	c := newClient(t, "ws://"+n.address, client.Options{Timeout: timeout})
+	first := func() error {
+		for _, err := range client.Stream[int](t.Context(), c, "/job", nil) {
+			return err
+		}
+		return errors.New("no item")
+	}
+	n.down()
+	wantError(t, first(), context.DeadlineExceeded, "not sent (no connection")
+	n.up()
+	for c.Connect(t.Context()) != nil {
+		t.Log("an attempt from before the network was up has failed")
+	}
+	if err := first(); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestALargeMessageOnASlowLinkIsNoDeadLink(t *testing.T) {
 	t.Parallel()
 	_, address := serve(t)

@@ -71,18 +71,16 @@ type goDriver struct {
 	rooms  map[string]*client.Room
 }
 
-func startGoDriver(*testing.T) driver {
-	return func(t *testing.T, options settings, emit func(feed, line string)) func(command) {
-		d := &goDriver{emit: emit, stops: map[string]func(){}, rooms: map[string]*client.Room{}}
-		var err error
-		if d.client, err = client.New(options.Address, d.options(options)); err != nil {
-			t.Fatal(err)
-		}
-		if err := d.client.Connect(t.Context()); err != nil {
-			t.Fatal(err)
-		}
-		return d.do
+func driveGo(t *testing.T, options settings, emit func(feed, line string)) func(command) {
+	d := &goDriver{emit: emit, stops: map[string]func(){}, rooms: map[string]*client.Room{}}
+	var err error
+	if d.client, err = client.New(options.Address, d.options(options)); err != nil {
+		t.Fatal(err)
 	}
+	if err := d.client.Connect(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	return d.do
 }
 
 func (d *goDriver) options(s settings) client.Options {

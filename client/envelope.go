@@ -57,7 +57,8 @@ func (e envelope) hasData() bool { return len(e.Data) > 0 && string(e.Data) != "
 
 // err recognises the server's error forms, and not an item, or data that merely has an error field.
 func (e envelope) err() error {
-	if e.Event != "" || e.Code == "" && !(isObject(e.Data) && bytes.Contains(e.Data, []byte(`"error"`))) {
+	mayBeError := e.Code != "" || isObject(e.Data) && bytes.Contains(e.Data, []byte(`"error"`))
+	if e.Event != "" || !mayBeError {
 		return nil
 	}
 	var keys map[string]json.RawMessage

@@ -46,18 +46,19 @@ type settings struct {
 // A driver starts a client, and returns the function that gives it commands, in order.
 type driver func(t *testing.T, options settings, emit func(feed, line string)) (do func(command))
 
+// playWithBothClients plays all scenarios at once. They mostly wait, so -parallel need not limit them.
 func playWithBothClients(t *testing.T, scenarios []scenario) {
-	for name, start := range map[string]func(*testing.T) driver{"Go": startGoDriver, "JavaScript": startNodeDriver} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			drive := start(t)
-			var all sync.WaitGroup // they mostly wait, so -parallel need not limit them
-			for _, scenario := range scenarios {
-				all.Go(func() { t.Run(scenario.name, func(t *testing.T) { scenario.play(&stage{T: t, drive: drive}) }) })
-			}
-			all.Wait()
-		})
+	playAll := func(t *testing.T, drive driver) {
+		var plays sync.WaitGroup
+		for _, scenario := range scenarios {
+			plays.Go(func() { t.Run(scenario.name, func(t *testing.T) { scenario.play(&stage{T: t, drive: drive}) }) })
+		}
+		plays.Wait()
 	}
+	var clients sync.WaitGroup
+	clients.Go(func() { t.Run("Go", func(t *testing.T) { playAll(t, driveGo) }) })
+	clients.Go(func() { t.Run("JavaScript", func(t *testing.T) { playAll(t, startNodeDriver(t)) }) })
+	clients.Wait()
 }
 
 // stage is one run of a scenario.
