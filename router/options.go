@@ -50,7 +50,7 @@ func WithMaxMessageSize(bytes int) Option {
 
 // WithMaxWriteQueue bounds the bytes that wait for one client to read. At half,
 // reading from it pauses. At the bound a sender waits, and a publisher closes it
-// with 1008. The default is 4 MiB.
+// with 1008. Sends and publishes each have this much. The default is 4 MiB.
 func WithMaxWriteQueue(bytes int) Option {
 	return func(s *settings.Settings) { s.MaxWriteQueue = positive("WithMaxWriteQueue: bytes", bytes) }
 }
