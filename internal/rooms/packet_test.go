@@ -1,6 +1,7 @@
 package rooms_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -81,6 +82,22 @@ func TestEchoOfOwnPacketIsIgnored(t *testing.T) {
 	c := n.member(t, "room", nil)
 	must(t, n.Publish("room", "once", nil))
 	c.expect(t, "once")
+}
+
+func TestNamedValueKeepsItsPathOnANodeWithOtherCodecs(t *testing.T) {
+	from, to := newWire(t), newWire(t)
+	sender, receiver := newNode(t, from), newNode(t, to)
+	headers := &codec.Codec{Kind: codec.MessagePack, AppendWith: func(dst []byte, h codec.Header, v any) ([]byte, error) {
+		return fmt.Appendf(dst, "%s %s %T", h.Path, h.Room, v), nil
+	}}
+	raw, asJSON, packed := receiver.member(t, "room", nil), receiver.member(t, "room", keyedJSON), receiver.member(t, "room", headers)
+	for _, value := range []any{"hi", 7} {
+		must(t, sender.Publish("room", codec.Named{Path: "/a", Value: value}, nil))
+		to.deliver("room", from.packets[len(from.packets)-1])
+	}
+	raw.expect(t, "hi")
+	asJSON.expect(t, `{"path":"/a","room":"room","data":{"message":"hi"}}`, `{"path":"/a","room":"room","data":7}`)
+	packed.expect(t, "binary:/a room string", "binary:/a room int")
 }
 
 func TestValueWithNoEncodingIsNotSent(t *testing.T) {
