@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/integration/internal/servers"
+	"github.com/pollmux/pollmux/router"
 )
 
 func TestLostEntriesComeFromTheLog(t *testing.T) {
@@ -95,6 +96,9 @@ func TestOutageThatTheLogCoversIsNotMissed(t *testing.T) {
 			t.Error("Publish worked without a broker")
 		}
 		f.expectNothing()
+		if f.send("/follow", followRequest{Room: "other"}); f.next().Code != "busy" {
+			t.Error("a client would not try its follow again")
+		}
 
 		c.server.Start()
 		f.expectCount(1, 2)
@@ -102,6 +106,33 @@ func TestOutageThatTheLogCoversIsNotMissed(t *testing.T) {
 		servers.Eventually(t, "the other node is back", func() bool { _, err := a.Position("room"); return err == nil })
 		a.count("room", 3, 3)
 		f.expect("3")
+	})
+}
+
+func TestWaitingForTheBrokerLetsNoMessageOvertake(t *testing.T) {
+	onBrokers(t, func(t *testing.T, c *cluster) {
+		a := c.node()
+		a.Bind("/leave", func(c *router.Context) { c.Leave("room") })
+		a.Bind("/say", func(c *router.Context) {
+			var number int
+			if c.Error = c.Unmarshal(&number); c.Error == nil {
+				c.Error = c.Publish("room", number)
+			}
+		})
+		f := a.connect(asJSON)
+		for i := range 20 {
+			f.send("/follow", followRequest{Room: "room"})
+			f.send("/say", 2*i)
+			f.send("/say", 2*i+1)
+			f.send("/leave", nil)
+		}
+		for i := range 20 {
+			if reply := f.next(); reply.Event != "start" {
+				t.Fatalf("the reply is %+v (%s)", reply, reply.Data)
+			}
+			f.expectCount(2*i, 2*i+1)
+		}
+		servers.Eventually(t, "the client has left", func() bool { return a.Members("room") == 0 })
 	})
 }
 

@@ -15,7 +15,6 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/pollmux/pollmux/integration/internal/servers"
-	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -252,7 +251,7 @@ func TestEachCodecFollows(t *testing.T) {
 			}
 			followers[protocol] = f
 		}
-		must(t, a.Publish("r", codec.Named{Path: "/news", Value: value}))
+		must(t, a.Publish("r", router.Named("/news", value)))
 		// Protobuf cannot express a number, so its followers are told that they missed something.
 		if err := b.Publish("r", 7); err == nil || !strings.Contains(err.Error(), "protobuf members") {
 			t.Errorf("Publish = %v", err)
@@ -279,7 +278,7 @@ func TestNamedValuesCarryTheirRoom(t *testing.T) {
 		a, b := c.node(), c.node()
 		members := []*client{a.member(asJSON, "plain"), b.member(asJSON, "plain"), b.member(asMsgpack, "plain")}
 		for value, want := range map[any]string{7: "7", "text": `{"message":"text"}`, nil: ""} {
-			must(t, a.Publish("plain", codec.Named{Path: "/news", Value: value}))
+			must(t, a.Publish("plain", router.Named("/news", value)))
 			for _, m := range members {
 				if f := m.next(); f.Path != "/news" || f.Room != "plain" || f.Pos != "" || string(f.Data) != want {
 					t.Errorf("received %+v (%s), want %s", f, f.Data, want)
@@ -309,7 +308,7 @@ func TestRefusals(t *testing.T) {
 		if !errors.Is(notKept, router.ErrNotKept) {
 			t.Errorf("Position of a plain room: %v", notKept)
 		}
-		for i, err := range []error{notText, f.Join("\xff"), a.Publish("\xff", 1), a.Publish("plain\xff", codec.Named{Path: "/a"})} {
+		for i, err := range []error{notText, f.Join("\xff"), a.Publish("\xff", 1), a.Publish("plain\xff", router.Named("/a", 1))} {
 			if !errors.Is(err, router.ErrRoomName) || !strings.Contains(err.Error(), "UTF-8") {
 				t.Errorf("call %d with a name that is not text: %v", i, err)
 			}

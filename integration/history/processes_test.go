@@ -21,7 +21,6 @@ import (
 	"github.com/pollmux/pollmux/broker/redis"
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/integration/internal/servers"
-	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -147,7 +146,7 @@ func TestReleasedNodeSharesPlainRooms(t *testing.T) {
 		// The packets that it does not know reach none of its clients.
 		must(t, current.Track("plain", "ann", 1))
 		c.node().awaitPresence("plain", "ann=1")
-		must(t, a.Publish("plain", codec.Named{Path: "/news", Value: "text"}))
+		must(t, a.Publish("plain", router.Named("/news", "text")))
 		if m := old.next(); m.Path != "/news" || m.Room != "plain" || string(m.Data) != `{"message":"text"}` {
 			t.Errorf("the released node sent %+v (%s)", m, m.Data)
 		}

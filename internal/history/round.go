@@ -182,13 +182,12 @@ func (r *reader) apply(from Position, entries []*Entry, page Page) bool {
 		r.head = page.Head
 		return true
 	case page.Found && (len(entries) == 0 || entries[0].Previous == from):
-		before := r.head
 		for _, e := range entries {
 			if e.Previous == r.head {
 				r.pass(e)
 			}
 		}
-		return r.head == before
+		return r.head == from
 	case r.head != from:
 		return false // live entries have moved the head, perhaps to one that the log has
 	}
