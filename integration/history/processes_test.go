@@ -16,7 +16,6 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/broker/redis"
 	"github.com/pollmux/pollmux/codecs/json"
@@ -34,7 +33,7 @@ const (
 
 // serveAsChild makes the test binary a node that tracks each connection, until its input ends.
 func serveAsChild(address string) {
-	var b broker.Broker = redis.New(goredis.NewClient(&goredis.Options{Addr: address}))
+	b := redis.New(goredis.NewClient(&goredis.Options{Addr: address}))
 	if strings.HasPrefix(address, "nats:") {
 		conn, err := natsgo.Connect(address)
 		if err != nil {
