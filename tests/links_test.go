@@ -5,8 +5,11 @@ package tests
 // dropped. Each transfer takes several times the timeout that must spare it.
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
 	"runtime"
 	"strconv"
 	"strings"
@@ -139,11 +142,13 @@ func publishOften(t *testing.T, ws *router.Router) {
 func TestSlowLinks(t *testing.T) {
 	needSendQueue(t)
 	together(t, map[string]func(*testing.T){
-		"CloseFollowsAllThatWasSent":    func(t *testing.T) { onEachLink(t, testCloseFollowsAllThatWasSent) },
-		"SlowMemberGetsItsQueueAnd1008": func(t *testing.T) { onEachLink(t, testSlowMemberGetsItsQueueAnd1008) },
-		"StreamLastsAsLongAsItIsRead":   func(t *testing.T) { onEachLink(t, testStreamLastsAsLongAsItIsRead) },
-		"HeartbeatWaitsForTheReader":    func(t *testing.T) { onEachLink(t, testHeartbeatWaitsForTheReader) },
-		"HeartbeatDropsAFrozenClient":   func(t *testing.T) { onEachLink(t, testHeartbeatDropsAFrozenClient) },
+		"CloseFollowsAllThatWasSent":      func(t *testing.T) { onEachLink(t, testCloseFollowsAllThatWasSent) },
+		"SlowMemberGetsItsQueueAnd1008":   func(t *testing.T) { onEachLink(t, testSlowMemberGetsItsQueueAnd1008) },
+		"StreamLastsAsLongAsItIsRead":     func(t *testing.T) { onEachLink(t, testStreamLastsAsLongAsItIsRead) },
+		"HeartbeatWaitsForTheReader":      func(t *testing.T) { onEachLink(t, testHeartbeatWaitsForTheReader) },
+		"CloseHookWaitsForTheReader":      func(t *testing.T) { onEachLink(t, testCloseHookWaitsForTheReader) },
+		"RequestsBeforeACloseAreAnswered": func(t *testing.T) { onEachLink(t, testRequestsBeforeACloseAreAnswered) },
+		"HeartbeatDropsAFrozenClient":     func(t *testing.T) { onEachLink(t, testHeartbeatDropsAFrozenClient) },
 	})
 }
 
@@ -247,9 +252,59 @@ func testHeartbeatDropsAFrozenClient(t *testing.T, tr transport) {
 			c.ReadAt(linkSpeed)
 			sent := inBackground(func() error { return output(socket) })
 			wstest.Receive(t, "the client to be dropped", socket.Done())
-			<-sent
+			_ = wstest.Receive(t, "the output to end", sent)
 		})
 	}
+}
+
+// smallKernel serves ws with small send buffers, so that a handler soon waits for room.
+func smallKernel(t *testing.T, tr transport, ws *router.Router) *wstest.Server {
+	return wstest.Start(t, tr, &http.Server{Handler: ws, ConnState: func(conn net.Conn, _ http.ConnState) {
+		if secure, ok := conn.(*tls.Conn); ok {
+			conn = secure.NetConn()
+		}
+		if wrapped, ok := conn.(struct{ net.Conn }); ok {
+			conn = wrapped.Conn
+		}
+		if tcp, ok := conn.(*net.TCPConn); ok {
+			_ = tcp.SetWriteBuffer(100 << 10)
+		}
+	}})
+}
+
+func expectChunksAndClose(t *testing.T, c *client, pace *wstest.Pace, count, size int) {
+	t.Helper()
+	for i := range count {
+		expectKept(t, pace, c.Match(text(chunk(i, size))))
+	}
+	expectKept(t, pace, c.Match(closing(1000, "")))
+}
+
+// A hook that waits for room is not stuck.
+func testCloseHookWaitsForTheReader(t *testing.T, tr transport) {
+	const count, size = 64, 32 << 10
+	ws := wstest.NewRouter(t, router.WithWriteTimeout(linkTimeout), router.WithMaxWriteQueue(64<<10))
+	ws.Use((*router.Context).Close)
+	ws.UseClose(func(c *router.Context) { _ = sendChunks(c.Socket(), count, size) })
+	c := smallKernel(t, tr, ws).Dial(t)
+	pace := c.ReadAt(linkSpeed)
+	c.Send(text("close"))
+	expectChunksAndClose(t, c, pace, count, size)
+}
+
+// Each answer takes longer to read than the timeout.
+func testRequestsBeforeACloseAreAnswered(t *testing.T, tr transport) {
+	const count, size = 3, 1 << 20
+	ws := wstest.NewRouter(t, router.WithWriteTimeout(linkTimeout), router.WithMaxWriteQueue(64<<10), router.WithOrdered())
+	answers := map[string]string{}
+	for i := range count {
+		answers[strconv.Itoa(i)] = chunk(i, size)
+	}
+	ws.Use(func(c *router.Context) { _ = c.Send(answers[string(c.Data())]) })
+	c := smallKernel(t, tr, ws).Dial(t)
+	pace := c.ReadAt(linkSpeed)
+	c.Send(append(numbered(count), closing(1000, ""))...)
+	expectChunksAndClose(t, c, pace, count, size)
 }
 
 func TestSendLeavesPublishItsRoom(t *testing.T) {
