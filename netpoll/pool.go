@@ -19,11 +19,13 @@ var ErrPoolClosed = errors.New("netpoll: pool is closed")
 // Config holds the limits of a set of connections. A zero field means its
 // default. A Config must not change once a connection uses it.
 type Config struct {
-	// MaxQueue bounds the bytes that wait for the peer to read. Default 4 MiB.
+	// MaxQueue bounds the bytes from Send that wait for the peer to read, and, apart
+	// from them, those from Offer. Default 4 MiB.
 	MaxQueue int
-	// WriteTimeout ends a connection whose queue makes no progress. Default 10 s.
+	// WriteTimeout ends a connection whose peer takes nothing of its queue. Default 10 s.
 	WriteTimeout time.Duration
-	// Linger is how long the peer has to close after CloseWrite. Default 2 s.
+	// Linger is how long the peer has to close once it has had all that came before
+	// CloseWrite. Default 2 s.
 	Linger time.Duration
 	// Tick is the longest gap between checks of the timeouts, and between calls
 	// of a Ticker. Default 1 s.
