@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/redis/go-redis/v9/logging"
 
@@ -22,6 +23,7 @@ import (
 var (
 	followers = flag.Int("followers", 60, "connections that follow the room")
 	rate      = flag.Int("rate", 100, "publishes a second")
+	drain     = flag.Duration("drain", 200*time.Millisecond, "time over which a node closes its connections")
 )
 
 type node struct {
@@ -31,7 +33,7 @@ type node struct {
 }
 
 func (n *node) start(t *testing.T, broker servers.Server) {
-	n.ws = router.New(app.History(), router.WithBroker(broker.Connect("")))
+	n.ws = router.New(app.History(), router.WithDrain(*drain), router.WithBroker(broker.Connect("")))
 	app.Follow(n.ws)
 	n.http = &http.Server{Addr: n.addr, Handler: n.ws}
 	ln, err := router.Listen(n.http)
