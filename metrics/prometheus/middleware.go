@@ -1,6 +1,8 @@
 package prometheus
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -15,8 +17,9 @@ import (
 )
 
 const (
-	codeOK    = "ok"
-	codeOther = "other"
+	codeOK     = "ok"
+	codeClosed = "closed"
+	codeOther  = "other"
 
 	// These bound the series of a program that builds its codes from data.
 	maxOwnCodes   = 64
@@ -24,7 +27,7 @@ const (
 )
 
 // fixedCodes do not count towards maxOwnCodes.
-var fixedCodes = []string{codeOK, codeOther, "bad_envelope", "bad_data", "no_route", "busy", "timeout", "internal"}
+var fixedCodes = []string{codeOK, codeClosed, codeOther, "bad_envelope", "bad_data", "no_route", "busy", "timeout", "internal"}
 
 var defaultBuckets = []float64{.0001, .0005, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
 
@@ -35,7 +38,8 @@ var started = time.Now()
 // [router.Handler] and a [prometheus.Collector].
 //
 // It exports the histogram pollmux_message_duration_seconds. The label "pattern" is
-// [router.Context.Pattern]. The label "code" is "ok" or [router.Context.ErrorCode].
+// [router.Context.Pattern]. The label "code" is "ok", "closed" if the connection
+// ended before the handler could finish, or else [router.Context.ErrorCode].
 // Of the program's own codes the first 64 get a series. Later ones, and any that is
 // empty or over 64 bytes, count as "other".
 type Middleware struct {
@@ -100,15 +104,23 @@ func (m *Middleware) Collect(out chan<- prometheus.Metric) { m.durations.Collect
 
 func (m *Middleware) observe(c *router.Context, begin time.Duration) {
 	took := time.Since(started) - begin
-	key := labels{c.Pattern(), c.ErrorCode()}
-	if key.code == "" && c.Error == nil {
-		key.code = codeOK
-	}
+	key := labels{c.Pattern(), outcome(c)}
 	series, known := (*m.series.Load())[key]
 	if !known {
 		series = m.add(key)
 	}
 	series.Observe(took.Seconds())
+}
+
+func outcome(c *router.Context) string {
+	switch code := c.ErrorCode(); {
+	case code == "" && c.Error == nil:
+		return codeOK
+	case code == "internal" && c.Socket().Err() != nil && (errors.Is(c.Error, router.ErrClosed) || errors.Is(c.Error, context.Canceled)):
+		return codeClosed
+	default:
+		return code
+	}
 }
 
 func (m *Middleware) add(key labels) prometheus.Observer {

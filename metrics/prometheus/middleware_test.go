@@ -65,6 +65,19 @@ func TestMessagesAreCountedByPatternAndCode(t *testing.T) {
 	}
 }
 
+func TestClientThatLeavesIsNoInternalError(t *testing.T) {
+	f := startTimed(t, func(ws *router.Router) {
+		ws.Bind("/query", func(c *router.Context) { _ = c.Send("begun"); <-c.Done(); c.Error = c.Err() })
+		ws.Bind("/reply", func(c *router.Context) { _ = c.Send("begun"); <-c.Done(); c.Error = c.Reply("late") })
+	})
+	for _, path := range []string{"/query", "/reply"} {
+		conn := f.dial()
+		f.call(conn, `{"path":"`+path+`"}`)
+		_ = conn.CloseNow()
+		f.await(map[string]float64{duration + "/closed/" + path: 1})
+	}
+}
+
 func TestPingsAreNotTimed(t *testing.T) {
 	f := startTimed(t, func(*router.Router) {})
 	conn := f.dial()
