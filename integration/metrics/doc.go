@@ -1,0 +1,2 @@
+// Package metrics tests what the Prometheus collector shows while a real broker fails.
+package metrics
