@@ -27,6 +27,9 @@ type Broker interface {
 //
 // A room is any string, even an empty one. No character in it may have a
 // meaning to the service.
+//
+// A call should return when its context ends. The router stops waiting for one
+// that does not.
 type Link interface {
 	// Subscribe returns nil once every packet published to room from then on
 	// will be delivered. The link restores the subscription after an outage.

@@ -22,14 +22,12 @@ var logScript = goredis.NewScript(logSource)
 
 func (l *link) Append(ctx context.Context, room string, tag uint64, packet []byte, keep broker.Retention) (broker.Position, error) {
 	key := l.logKey(room)
-	args := append(scriptArgs("append", keep), tag, string(packet), uint64(keep.Size)+1, l.channel(room))
-	id, err := within(ctx, func() *goredis.Cmd {
-		cmd := sendOnce(ctx, l.client, append([]any{"evalsha", logScript.Hash(), 1, key}, args...)...)
-		if goredis.HasErrorPrefix(cmd.Err(), "NOSCRIPT") {
-			cmd = sendOnce(ctx, l.client, append([]any{"eval", logSource, 1, key}, args...)...)
-		}
-		return cmd
-	}).Text()
+	args := append(scriptArgs("append", keep), tag, packet, uint64(keep.Size)+1, l.channel(room))
+	cmd := sendOnce(ctx, l.client, append([]any{"evalsha", logScript.Hash(), 1, key}, args...)...)
+	if goredis.HasErrorPrefix(cmd.Err(), "NOSCRIPT") {
+		cmd = sendOnce(ctx, l.client, append([]any{"eval", logSource, 1, key}, args...)...)
+	}
+	id, err := cmd.Text()
 	if err != nil {
 		return broker.Position{}, l.withCure(err, key)
 	}
@@ -42,7 +40,7 @@ func (l *link) Read(ctx context.Context, room string, from broker.Position, limi
 		start = fmt.Sprintf("%d-%d", from.Seq, from.Tag)
 	}
 	args := append(scriptArgs("read", keep), start, min(max(limit, 0), math.MaxInt32-1)+1)
-	reply, err := within(ctx, func() *goredis.Cmd { return logScript.Run(ctx, l.client, []string{key}, args...) }).Slice()
+	reply, err := logScript.Run(ctx, l.client, []string{key}, args...).Slice()
 	if err != nil {
 		return nil, head, false, l.withCure(err, key)
 	}
@@ -108,6 +106,8 @@ func (s service) withCure(err error, key string) error {
 	case mentions("NOPERM", "The user executing the script", "ACL failure", "unknown command"):
 		return fmt.Errorf("%w: history needs scripts and streams; give the Redis user "+
 			"+eval +evalsha +xadd +xrange +xrevrange +pexpire +publish ~%s &%s", err, s.logKey("*"), s.channel("*"))
+	case mentions("maxmemory"):
+		return fmt.Errorf("%w: raise maxmemory, keep less history, or let Redis evict logs with a maxmemory-policy such as volatile-lru", err)
 	case mentions("WRONGTYPE"):
 		return fmt.Errorf("%w: key %q is not a room's log; delete it, or choose another prefix", err, key)
 	}

@@ -5,18 +5,37 @@
 -- Tags stay strings, since a Lua number has only 53 bits.
 local key, action, ttl, markTag = KEYS[1], ARGV[1], ARGV[2], ARGV[3]
 
--- restart leaves only a mark. It removes the key, because a stream that was
--- emptied still refuses ids below its last one.
+-- Redis holds only a script's first write to maxmemory, so no PEXPIRE may come
+-- before the first XADD.
+
+-- try returns the id of a new entry, or nil if the stream has had a later one,
+-- which it remembers even after someone has deleted that.
+local function try(...)
+  local reply = redis.pcall('XADD', key, ...)
+  if type(reply) ~= 'table' then
+    return reply
+  elseif not string.find(reply.err, 'equal or smaller', 1, true) then
+    return redis.call('XADD', key, ...) -- raises it with its code, which clients act on
+  end
+end
+
+-- restart leaves only a mark.
 local function restart()
-  redis.call('PEXPIRE', key, 0)
-  return redis.call('XADD', key, '1-' .. markTag, 'version', '1', 'packet', '')
+  local mark = {'MAXLEN', 1, '1-' .. markTag, 'version', '1', 'packet', ''}
+  local id = try(unpack(mark))
+  if not id then
+    redis.call('PEXPIRE', key, 0)
+    id = try(unpack(mark))
+  end
+  redis.call('PEXPIRE', key, ttl)
+  return id
 end
 
 local newest = redis.call('XREVRANGE', key, '+', '-', 'COUNT', 1)[1]
 local head = newest and newest[1] or restart()
-redis.call('PEXPIRE', key, ttl)
 
 if action == 'read' then
+  redis.call('PEXPIRE', key, ttl)
   local from, count = ARGV[4], ARGV[5]
   if from == head then
     return {head, {{head, {}}}}
@@ -29,20 +48,17 @@ if action == 'read' then
 end
 
 local tag, packet, length, channel = ARGV[4], ARGV[5], ARGV[6], ARGV[7]
-local function add(call)
+local function add()
   local id = string.format('%.0f-%s', string.match(head, '^%d+') + 1, tag)
-  return call('XADD', key, 'MAXLEN', length, id, 'version', '1', 'packet', packet)
+  return try('MAXLEN', length, id, 'version', '1', 'packet', packet)
 end
 
-local id = add(redis.pcall)
-if type(id) == 'table' then
-  if not string.find(id.err, 'equal or smaller', 1, true) then
-    return id
-  end
-  head = restart() -- someone deleted the newest entries
-  redis.call('PEXPIRE', key, ttl)
-  id = add(redis.call)
+local id = add()
+if not id then
+  head = restart()
+  id = add()
 end
+redis.call('PEXPIRE', key, ttl)
 
 if packet == '' then
   packet = 'PMX\1\0\0\0\0\0\0\0\0'

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"strconv"
 	"sync"
 	"time"
 
@@ -30,26 +31,11 @@ func isRefusal(err error) bool {
 	return ok
 }
 
-// within returns the result of run, or leaves it behind when ctx ends.
-func within(ctx context.Context, run func() *goredis.Cmd) *goredis.Cmd {
-	done := make(chan *goredis.Cmd, 1)
-	go func() { done <- run() }()
-	select {
-	case cmd := <-done:
-		return cmd
-	case <-ctx.Done():
-		return goredis.NewCmdResult(nil, ctx.Err())
-	}
-}
-
 func (l *link) Publish(ctx context.Context, room string, packet []byte) error {
-	channel, payload := l.channel(room), string(packet) // a copy, since the command may outlive the call
-	return within(ctx, func() *goredis.Cmd {
-		if cluster, ok := l.client.(*goredis.ClusterClient); ok {
-			return goredis.NewCmdResult(nil, l.detours.publish(ctx, cluster, channel, payload))
-		}
-		return sendOnce(ctx, l.client, "publish", channel, payload)
-	}).Err()
+	if cluster, ok := l.client.(*goredis.ClusterClient); ok {
+		return l.detours.publish(ctx, cluster, l.channel(room), packet)
+	}
+	return sendOnce(ctx, l.client, "publish", l.channel(room), packet).Err()
 }
 
 // detourTime is how long a master of a Cluster is avoided after it failed.
@@ -66,14 +52,14 @@ type detour struct {
 	until time.Time
 }
 
-func (d *detours) publish(ctx context.Context, cluster *goredis.ClusterClient, channel, payload string) error {
-	master, err := cluster.MasterForKey(ctx, channel)
+func (d *detours) publish(ctx context.Context, cluster *goredis.ClusterClient, channel string, packet []byte) error {
+	master, err := masterFor(ctx, cluster, channel)
 	if err != nil {
 		return err
 	}
 	if value, ok := d.around.Load(master); ok {
 		if detour := value.(detour); time.Now().Before(detour.until) {
-			if err = sendOnce(ctx, detour.via, "publish", channel, payload).Err(); err != nil {
+			if err = sendOnce(ctx, detour.via, "publish", channel, packet).Err(); err != nil {
 				d.around.Delete(master)
 			}
 			return err
@@ -81,7 +67,7 @@ func (d *detours) publish(ctx context.Context, cluster *goredis.ClusterClient, c
 		d.around.Delete(master)
 	}
 
-	err = sendOnce(ctx, master, "publish", channel, payload).Err()
+	err = sendOnce(ctx, master, "publish", channel, packet).Err()
 	failure, unreachable := errors.AsType[*net.OpError](err)
 	if !unreachable {
 		return err
@@ -94,7 +80,18 @@ func (d *detours) publish(ctx context.Context, cluster *goredis.ClusterClient, c
 	if failure.Op != "dial" {
 		return err // it may have been published
 	}
-	return sendOnce(ctx, via, "publish", channel, payload).Err()
+	return sendOnce(ctx, via, "publish", channel, packet).Err()
+}
+
+// masterFor returns the master of a channel's slot or, once the cluster has declared
+// that one failed, always the same other one.
+func masterFor(ctx context.Context, cluster *goredis.ClusterClient, channel string) (*goredis.Client, error) {
+	const otherKeys = 64 // their slots lie all over the range
+	master, err := cluster.MasterForKey(ctx, channel)
+	for key := 0; key < otherKeys && errors.Is(err, goredis.ErrClusterTopologyUnhealthy); key++ {
+		master, err = cluster.MasterForKey(ctx, strconv.Itoa(key))
+	}
+	return master, err
 }
 
 // anotherMaster returns the first that answers, even with a refusal, or nil.

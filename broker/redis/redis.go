@@ -18,21 +18,25 @@
 //     of client-output-buffer-limit, is disconnected. Nothing is dropped otherwise.
 //   - After a Sentinel failover the old master keeps its subscribers for some
 //     seconds, and hears nothing from the new one.
-//   - Every node of a Cluster takes a PUBLISH or SUBSCRIBE for any channel.
-//   - A script is atomic, and NOSCRIPT means that it did not run.
+//   - Every node of a Cluster takes a PUBLISH or SUBSCRIBE for any channel, also
+//     while the cluster is down.
+//   - A script is atomic, and NOSCRIPT means that it did not run. Only its first
+//     write is held to maxmemory.
 //
 // In go-redis:
 //   - A PubSub reconnects by itself, and restores all channels in one SUBSCRIBE
 //     whose answer it does not check. So a PubSub is given up at its first failure,
 //     or at an answer that was not asked for.
 //   - A cluster client connects a PubSub to the master of its first channel's slot.
-//     It sends each PUBLISH to any node, which would lose a room's order.
+//     It sends each PUBLISH to any node, which would lose a room's order. It names
+//     no node for the slots of a master that the cluster has declared failed.
 //   - A failover client has the address "FailoverClient", and its Dialer asks the
 //     sentinels each time. At a failover it moves its pool, but not a PubSub.
 //   - A command is sent again after a lost answer, unless its NoRetry says otherwise.
 //     A cluster client then does not look for a new master either.
-//   - Reads and writes ignore the context by default, so commands run on a goroutine
-//     that the caller can leave behind.
+//   - Reads and writes ignore the context by default, and end with the client's own
+//     timeouts. The router stops waiting for them in time. The wait for a connection
+//     does end with the context, so the pool bounds the commands left behind.
 package redis
 
 import (

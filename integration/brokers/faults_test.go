@@ -3,6 +3,7 @@ package brokers
 import (
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	natsserver "github.com/nats-io/nats-server/v2/server"
@@ -27,6 +28,29 @@ func (c *client) expectHeard(from *node, rooms ...string) {
 	for _, room := range rooms {
 		must(c.t, from.Publish(room, "to "+room))
 		c.expect("to " + room)
+	}
+}
+
+// awaitHeard publishes to each room until c gets that. A connection that was
+// silent may be replaced once more, so a single message could be lost.
+func (c *client) awaitHeard(from *node, rooms ...string) {
+	c.t.Helper()
+	var heard sync.Map
+	go func() {
+		for {
+			_, data, err := c.conn.ReadMessage()
+			if err != nil {
+				return
+			}
+			heard.Store(string(data), true)
+		}
+	}()
+	for _, room := range rooms {
+		servers.Eventually(c.t, "room "+room+" is heard", func() bool {
+			_ = from.Publish(room, "again to "+room) // it fails until the publisher has recovered too
+			_, ok := heard.Load("again to " + room)
+			return ok
+		})
 	}
 }
 

@@ -34,12 +34,15 @@ type node struct {
 
 // startNode starts a router on b, or on the default broker if b is nil.
 func startNode(t *testing.T, b broker.Broker, codecs ...any) *node {
-	n := &node{t: t, opened: make(chan *router.Socket, 1)}
-	options := []router.Option{router.WithWorkers(2), router.WithLogger(slog.New(slog.NewTextHandler(n, nil)))}
-	if b != nil {
-		options = append(options, router.WithBroker(b))
+	if b == nil {
+		return startNodeWith(t, nil, codecs...)
 	}
-	n.Router = router.New(options...)
+	return startNodeWith(t, []router.Option{router.WithBroker(b)}, codecs...)
+}
+
+func startNodeWith(t *testing.T, options []router.Option, codecs ...any) *node {
+	n := &node{t: t, opened: make(chan *router.Socket, 1)}
+	n.Router = router.New(append(options, router.WithWorkers(2), router.WithLogger(slog.New(slog.NewTextHandler(n, nil))))...)
 	for _, codec := range codecs {
 		n.Use(codec)
 	}

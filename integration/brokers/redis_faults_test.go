@@ -166,6 +166,12 @@ func TestRedisClusterLosesAMaster(t *testing.T) {
 	must(t, c.Join("new"))
 	b.awaitUnheard(0)
 	c.expectHeard(a, append(rooms, "new")...)
+
+	// From here on the cluster tells its clients that the master has failed.
+	cluster.AwaitFailure(lost)
+	late := startNode(t, redis.New(cluster.Client()))
+	c.awaitHeard(late, rooms...)
+	late.member("", rooms...).awaitHeard(a, rooms...)
 }
 
 func TestRedisClusterPromotesAReplica(t *testing.T) {
@@ -187,4 +193,42 @@ func TestRedisClusterPromotesAReplica(t *testing.T) {
 		return err == nil
 	})
 	p.expectRead("room", before[0], 5, "two", "three")
+}
+
+// Redis lets a script that has written go past maxmemory, even if it only set an expiry.
+func TestRedisLogsStopAtMaxmemory(t *testing.T) {
+	t.Parallel()
+	s := servers.StartRedis(t)
+	p := openLog(t, s.Connect(""), 5)
+	before := p.add("room", "one", "two")
+
+	s.Do("config", "set", "maxmemory", 1)
+	for _, room := range []string{"room", "new"} {
+		_, err := p.log.Append(p.ctx, room, 1, packetOf("lost"), p.keep)
+		expectError(t, err, "maxmemory")
+	}
+	_, _, _, err := p.log.Read(p.ctx, "invented", newest, 0, p.keep)
+	expectError(t, err, "maxmemory")
+	if keys := s.Admin.Keys(t.Context(), "*").Val(); len(keys) != 1 {
+		t.Errorf("Redis has the keys %q", keys)
+	}
+	p.expectRead("room", before[0], 5, "two")
+
+	s.Do("config", "set", "maxmemory", 0)
+	p.add("room", "three")
+	p.expectRead("room", before[0], 5, "two", "three")
+}
+
+// By this code go-redis knows to drop its connection to a master that was demoted.
+func TestRedisReplicaRefusesAnAppendWithItsCode(t *testing.T) {
+	t.Parallel()
+	s := servers.StartRedis(t)
+	p := openLog(t, s.Connect(""), 5)
+	p.add("room", "one")
+	master := servers.StartRedis(t)
+	host, port, _ := net.SplitHostPort(master.Addr())
+	s.Do("replicaof", host, port)
+	if _, err := p.log.Append(p.ctx, "room", 1, packetOf("two"), p.keep); !goredis.IsReadOnlyError(err) {
+		t.Errorf("Append = %v", err)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -100,6 +101,22 @@ func (c RedisCluster) StartReplica(master *Redis) *Redis {
 	return s
 }
 
+// AwaitFailure hurries the other masters to declare one failed, and waits until they have.
+func (c RedisCluster) AwaitFailure(lost *Redis) {
+	others := slices.DeleteFunc(slices.Clone(c), func(s *Redis) bool { return s == lost })
+	for _, s := range others {
+		s.Do("config", "set", "cluster-node-timeout", 1000)
+	}
+	for _, s := range others {
+		Eventually(s.t, "the master counts as failed", func() bool {
+			return strings.Contains(s.Admin.ClusterNodes(s.t.Context()).Val(), "master,fail ")
+		})
+	}
+	for _, s := range others {
+		s.Do("config", "set", "cluster-node-timeout", 15_000)
+	}
+}
+
 func (s *Redis) awaitSlots() {
 	Eventually(s.t, "the cluster is whole", func() bool {
 		info := s.Admin.ClusterInfo(s.t.Context()).Val()
@@ -114,10 +131,13 @@ func (s *Redis) awaitMaster() {
 }
 
 // Client returns a client that knows every master.
-func (c RedisCluster) Client() *goredis.ClusterClient {
+func (c RedisCluster) Client(changes ...func(*goredis.ClusterOptions)) *goredis.ClusterClient {
 	options := goredis.ClusterOptions{DialerRetries: 1}
 	for _, s := range c {
 		options.Addrs = append(options.Addrs, s.Addr())
+	}
+	for _, change := range changes {
+		change(&options)
 	}
 	client := goredis.NewClusterClient(&options)
 	c[0].t.Cleanup(func() { client.Close() })
