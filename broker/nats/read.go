@@ -20,6 +20,10 @@ const (
 	shortestPart = 16
 )
 
+// All rooms share the stream's numbers, so how many of them hold some entries is
+// not known. A read tries as many as it wants entries, and then ever wider spans.
+const widening = 4
+
 // storedMessage is an entry as STREAM.MSG.GET gives it.
 type storedMessage struct {
 	Seq    uint64    `json:"seq"`
@@ -91,11 +95,16 @@ func (r reader) after(from broker.Position, head uint64, limit int) ([]*storedMe
 	if first, err := r.next(from.Seq); err != nil || first.position() != from {
 		return nil, err
 	}
-	stored, err := r.between(from.Seq, head, func(part []*storedMessage) ([]*storedMessage, bool) {
-		return part, len(part) < limit
-	})
-	if err != nil {
-		return nil, err
+	var stored []*storedMessage
+	for low, span := from.Seq, uint64(max(limit, 0)); low < head && len(stored) < limit; span *= widening {
+		span = min(span, head-low)
+		more, err := r.between(low, low+span, func(part []*storedMessage) ([]*storedMessage, bool) {
+			return part, len(stored)+len(part) < limit
+		})
+		if err != nil {
+			return nil, err
+		}
+		stored, low = append(stored, more...), low+span
 	}
 	// Trimming may have overtaken the reading. It takes the oldest first.
 	first, err := r.next(from.Seq)
@@ -112,13 +121,17 @@ func (r reader) newest(head *storedMessage, limit int) ([]*storedMessage, error)
 	if err != nil || oldest == nil || oldest.Seq >= head.Seq {
 		return []*storedMessage{head}, err
 	}
-	stored, err := r.between(oldest.Seq, head.Seq-1, func(part []*storedMessage) ([]*storedMessage, bool) {
-		return last(part), true
-	})
-	if err != nil {
-		return nil, err
+	var stored []*storedMessage
+	for high, span := head.Seq-1, uint64(limit); high >= oldest.Seq && len(stored) < limit; span *= widening {
+		span = min(span, high-oldest.Seq+1)
+		more, err := r.between(high-span, high, func(part []*storedMessage) ([]*storedMessage, bool) {
+			return last(part), true
+		})
+		if err != nil {
+			return nil, err
+		}
+		stored, high = append(more, stored...), high-span
 	}
-	stored = slices.Insert(stored, 0, oldest)
 	// Trimming may have left holes, but only before what is the oldest now.
 	if oldest, err = r.next(1); err != nil {
 		return nil, err

@@ -214,3 +214,26 @@ func TestNATSClusterLosesAServer(t *testing.T) {
 		continue // earlier packets of awaitHeard
 	}
 }
+
+// JetStream gives one entry for each request, so a read must not walk the whole log.
+func TestNATSReadCostsWhatItReturns(t *testing.T) {
+	t.Parallel()
+	const size, limit = 600, 20
+	conn := servers.StartNATS(t, natsserver.Options{JetStream: true}).Client()
+	p := openLog(t, nats.New(conn), size)
+	rare := p.add("rare", "first", "second")
+	at := p.add("room", numbers(0, size)...)
+	p.add("rare", "third")
+	for name, read := range map[string]func(){
+		"the newest":     func() { p.expectRead("room", newest, limit, numbers(size-limit, size)...) },
+		"a page":         func() { p.expectRead("room", at[0], limit, numbers(1, 1+limit)...) },
+		"a rare backlog": func() { p.expectRead("rare", newest, 2, "second", "third") },
+		"a rare page":    func() { p.expectRead("rare", rare[0], 2, "second", "third") },
+	} {
+		before := conn.Stats().OutMsgs
+		read()
+		if requests := conn.Stats().OutMsgs - before; requests > 2*limit {
+			t.Errorf("%s took %d requests", name, requests)
+		}
+	}
+}
