@@ -3,6 +3,7 @@ package history
 import (
 	"bytes"
 	"context"
+	"flag"
 	"log/slog"
 	"net/http/httptest"
 	"os"
@@ -29,6 +30,7 @@ func TestMain(m *testing.M) {
 	if address := os.Getenv(childBroker); address != "" {
 		serveAsChild(address)
 	}
+	_ = flag.Set("test.parallel", "6") // these tests mostly wait; the command line still wins
 	goleak.VerifyTestMain(m)
 }
 
@@ -93,19 +95,25 @@ type followRequest struct {
 }
 
 func (c *cluster) node() *node {
-	if c.only != nil {
-		return c.only
+	if c.server != nil {
+		return c.nodeOn(c.server.Connect(""))
 	}
+	if c.only == nil {
+		c.only = c.nodeOn(nil)
+	}
+	return c.only
+}
+
+// nodeOn starts a node on any broker, or on none.
+func (c *cluster) nodeOn(b broker.Broker) *node {
 	n := &node{t: c.t, opened: make(chan *router.Socket, 1)}
 	options := append([]router.Option{
 		router.WithWorkers(2),
 		router.WithLogger(slog.New(slog.NewTextHandler(n, nil))),
 		router.WithHistory(func(room string) bool { return !strings.HasPrefix(room, "plain") }, c.size, c.ttl),
 	}, c.options...)
-	if c.server == nil {
-		c.only = n
-	} else {
-		n.tap = &tap{broker: c.server.Connect("")}
+	if b != nil {
+		n.tap = &tap{broker: b}
 		options = append(options, router.WithBroker(n.tap))
 	}
 	n.Router = router.New(options...)

@@ -15,7 +15,7 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-const releasedCommit = "470823f"
+const releasedCommit = "470823f5fd7118411cc0ffddb828324605dadaa9"
 
 // buildReleasedNode compiles testdata/released in a copy of the released commit.
 func buildReleasedNode(dir string) (program string, err error) {
