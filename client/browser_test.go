@@ -22,6 +22,7 @@ func TestInBrowser(t *testing.T) {
 	defer server.Close()
 	n := newNetwork(t, server.Listener.Addr().String())
 	routes.Handle("/app/ws", newRouter(router.WithOrigins("127.0.0.1:*")))
+	routes.Handle("/auth/", http.StripPrefix("/auth", newAccounts(t).routes()))
 	routes.Handle("/pollmux.js", client.Handler())
 	routes.HandleFunc("/some/deep/page", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `<!doctype html><base href="/app/">`)

@@ -118,8 +118,8 @@ export interface Options {
   maxBuffered?: number;
   /** How many messages may wait for a connection; one more is a ConnectionError. Default: 1,000. */
   maxQueued?: number;
-  /** The subprotocols to offer. Default: ["velaros-json"]. */
-  protocols?: string[];
+  /** The subprotocols to offer. A function is asked before every attempt, so one can be a fresh token. Default: ["velaros-json"]. */
+  protocols?: string[] | (() => string[] | Promise<string[]>);
   /** The WebSocket class to use. Default: the global one. */
   WebSocket?: new (url: string, protocols: string[]) => WebSocketLike;
 }

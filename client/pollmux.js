@@ -290,8 +290,10 @@ export class Client {
     try {
       // The first await keeps every hook from running before the constructor has returned.
       const url = socketURL(await Promise.resolve().then(this.#address));
+      const { protocols, WebSocket } = this.#settings;
+      const offer = typeof protocols === "function" ? await protocols() : protocols;
       if (link !== this.#link) return;
-      const socket = new this.#settings.WebSocket(url, this.#settings.protocols);
+      const socket = new WebSocket(url, offer);
       link.socket = socket;
       socket.binaryType = "arraybuffer";
       socket.addEventListener("open", () => this.#open(link));

@@ -52,7 +52,8 @@ func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 	for name, content := range map[string]string{
 		"package.json": `{"type": "module"}`,
 		"consumer.ts":  readFile(t, "test/consumer.ts"),
-		"manual.ts":    samplesOfTheManual(t),
+		"manual.ts":    samplesOfTheManual(t, "../docs/client.md"),
+		"auth.ts":      samplesOfTheManual(t, "../docs/auth.md"),
 	} {
 		if err := os.WriteFile(filepath.Join(project, name), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
@@ -63,7 +64,7 @@ func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 	tarball := runWith(t, env, ".", npm, "pack", "--silent", "--pack-destination", project)
 	// Offline with an empty cache, a package with any dependency would not install.
 	runWith(t, env, project, npm, "install", "--offline", "--no-audit", "--no-fund", "./"+tarball)
-	run(t, project, tsc, "--strict", "--module", "nodenext", "--target", "es2022", "consumer.ts", "manual.ts")
+	run(t, project, tsc, "--strict", "--module", "nodenext", "--target", "es2022", "consumer.ts", "manual.ts", "auth.ts")
 	got := run(t, project, node, nativeWebSocket, "--no-warnings", "--input-type=module", "--eval",
 		`import { echo } from "./consumer.js"; console.log(await echo(process.argv[1], "packed"))`, startServer(t)+"/ws")
 	if got != "packed" {
@@ -71,11 +72,11 @@ func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 	}
 }
 
-// samplesOfTheManual joins them into one module, as a reader goes through them.
-func samplesOfTheManual(t *testing.T) (module string) {
-	blocks := regexp.MustCompile("(?ms)^```(?:ts|js|typescript|javascript)\n(.*?)^```").FindAllStringSubmatch(readFile(t, "../docs/client.md"), -1)
+// samplesOfTheManual joins a page's into one module, as a reader goes through them.
+func samplesOfTheManual(t *testing.T, page string) (module string) {
+	blocks := regexp.MustCompile("(?ms)^```(?:ts|js|typescript|javascript)\n(.*?)^```").FindAllStringSubmatch(readFile(t, page), -1)
 	if len(blocks) == 0 {
-		t.Fatal("found no TypeScript in the manual")
+		t.Fatal("found no TypeScript in " + page)
 	}
 	for _, block := range blocks {
 		module += block[1]

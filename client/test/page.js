@@ -19,6 +19,29 @@ test("in a page", async (t) => {
     assert.equal(echoed, "found");
   });
 
+  await t.test("a subprotocol carries a fresh token on every connection", async () => {
+    const outcome = await page.evaluate(async () => {
+      const { Client } = await import("/pollmux.js");
+      const names = ["root", "ann"];
+      const protocols = async () => ["velaros-json", `bearer.${await (await fetch(`/auth/token?name=${names.shift()}`)).text()}`];
+      const { promise: closed, resolve: onClose } = Promise.withResolvers();
+      const client = new Client("/auth/ws", { protocols, onClose, minDelay: 1, shouldReconnect: () => true });
+      const first = await client.request("/whoami");
+      client.send("/admin/sign-out", "root");
+      return [first.Name, (await closed).reason, (await client.request("/whoami")).Name];
+    });
+    assert.deepEqual(outcome, ["root", "signed out", "ann"]);
+  });
+
+  await t.test("a cookie goes with the handshake", async () => {
+    const user = await page.evaluate(async () => {
+      const { Client } = await import("/pollmux.js");
+      await fetch("/auth/cookie?name=bob");
+      return new Client("/auth/ws").request("/whoami");
+    });
+    assert.equal(user.Name, "bob");
+  });
+
   for (const [target, event] of [["window", "online"], ["document", "visibilitychange"], ["document", "resume"]]) {
     await t.test(`${event} probes the connection, and then cuts the backoff short`, async () => {
       const outcome = await page.evaluate(async ([target, event]) => {
