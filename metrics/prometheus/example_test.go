@@ -47,7 +47,6 @@ func ExampleNewMiddleware() {
 	ws := router.New()
 	timing := pollmuxprom.NewMiddleware()
 	ws.Use(timing, json.Middleware())
-	ws.Bind("/items/:id", func(c *router.Context) { c.Error = router.Errorf("not_found", "no such item") })
 
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(pollmuxprom.NewCollector(ws), timing)
@@ -56,6 +55,7 @@ func ExampleNewMiddleware() {
 	routes.Handle("/ws", ws)
 	routes.Handle("/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 
+	ws.Bind("/items/:id", func(c *router.Context) { c.Error = router.Errorf("not_found", "no such item") })
 	server := httptest.NewServer(routes)
 	defer server.Close()
 	conn, _, err := websocket.Dial(context.Background(), server.URL+"/ws", nil)
