@@ -373,7 +373,8 @@ export class Client {
 
   /** Hands on a frame that answers no request. @param {Envelope} envelope */
   #push(envelope) {
-    const { path, event, room, data } = envelope;
+    const { path, room, data } = envelope;
+    const event = room && envelope.event; // without a room, it is the application's own key
     if (event === "presence") {
       const { list, count } = this.#rooms.updatePresence(room, /** @type {PresenceChange} */ (data));
       return this.#options.onPresence?.(room, list, count);

@@ -65,12 +65,12 @@ func (c *Client) deliver(e envelope, room *Room) {
 	if c.life.Err() != nil || room != nil && !room.advance(e.Pos) {
 		return
 	}
-	switch e.Event {
-	case "", eventItem:
+	switch {
+	case e.Event == "" || e.Event == eventItem || e.Room == "": // without a room, the key is the application's own
 		c.deliverMessage(e, room)
-	case eventPresence:
+	case e.Event == eventPresence:
 		c.deliverPresence(e)
-	case eventMissed:
+	case e.Event == eventMissed:
 		if room != nil {
 			room.run(room.onMissed)
 		}

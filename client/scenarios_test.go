@@ -65,16 +65,24 @@ var requestScenarios = []scenario{
 		u.request("/ask", 0).expect(`reply {"answer":{"error":"no answer"}}`)
 		u.errors.expect("error: no answer")
 	}},
-	{"what is no envelope is reported, and an unknown event is ignored", func(s *stage) {
+	{"what is no envelope is reported, and an unknown event of a room is ignored", func(s *stage) {
 		s.serve()
 		u := s.connect(settings{})
 		for _, frame := range []string{"plain words", "null", "[1]"} {
 			u.send("/raw", frame)
 			u.errors.expect("error: the server sent something other than a JSON envelope…")
 		}
-		u.send("/raw", `{"event":"of a later release","data":1}`)
+		u.send("/raw", `{"event":"of a later release","room":"a","data":1}`)
 		u.send("/raw", `{"event":"presence","path":"/no/control/message","data":2}`)
 		u.messages.expect("2")
+	}},
+	{"an event without a room is the application's own", func(s *stage) {
+		s.serve()
+		u := s.connect(settings{})
+		for _, event := range []string{"tick", "presence", "missed"} {
+			u.send("/raw", `{"event":"`+event+`","data":1}`)
+			u.messages.expect("1")
+		}
 	}},
 }
 
