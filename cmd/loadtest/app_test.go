@@ -121,6 +121,7 @@ func TestNearlyJSONIsAMistake(t *testing.T) {
 	for _, message := range []string{
 		`{"path":"/a",}`, `{path:/a}`, `'{"path":"/a"}'`, `{'path':'/a'}`, ` {"path":"/a"`, `{“path”:“/a”}`, `[{"a":1}`, `{"path":7}`, `{"path":""}`,
 		"@" + writeFile(t, `{"path":"/a"}`+"\n"+`{"path" "/b"}`),
+		`"path":"/a"}`, `/* log in */ {"path":"/a"}`, "// log in\r\n# first\n{\"path\":\"/a\"}", "@" + writeFile(t, "```json\n{\"path\":\"/a\"}\n```\n"),
 	} {
 		for _, flag := range []string{"-message", "-setup"} {
 			if _, err := parseOptions([]string{flag, message}); !strings.Contains(fmt.Sprint(err), "not valid JSON") && !strings.Contains(fmt.Sprint(err), "has a path") {
@@ -131,7 +132,7 @@ func TestNearlyJSONIsAMistake(t *testing.T) {
 			t.Errorf("%s with -mode echo: %v", message, err)
 		}
 	}
-	for _, message := range []string{"", "hello", "[info] up", "{conn} here", `{"type":"hi"}`, `["a"]`, "@bob", "@bob hi. Lunch?"} {
+	for _, message := range []string{"", "hello", "[info] up", "{conn} here", `{"type":"hi"}`, `["a"]`, "#general\nhello", `42["hi",{"a":1}]`, "@bob", "@bob hi. Lunch?"} {
 		if o, err := parseOptions([]string{"-message", message}); err != nil || o.plan.Mode != "echo" || string(o.plan.Messages[0]) != message {
 			t.Errorf("%s: got %v and %v", message, o.plan, err)
 		}

@@ -17,8 +17,9 @@ import (
 
 const maxFileSize = 64 << 20
 
-// opensLikeJSON also matches behind the quotes that Windows's shell passes on.
-var opensLikeJSON = regexp.MustCompile(`^\s*['"]?(\{|\[\s*["{])`)
+// opensLikeJSON also matches behind comments, a Markdown fence or the quotes that
+// Windows's shell passes on, and when the first brace has been lost.
+var opensLikeJSON = regexp.MustCompile(`^\s*(((//|#|\x60{3}).*\n|/\*(?s:.*?)\*/)\s*)*(['"]?(\{|\[\s*["{])|"\w+"\s*:)`)
 
 // namesFile reports whether a flag's value is @ and a file's name. A text such
 // as @bob, which looks like no file and names none, is not.
