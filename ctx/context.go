@@ -15,8 +15,11 @@ import (
 // ErrContextFreed is returned by Unmarshal after the handler has returned.
 var ErrContextFreed = errors.New("context cannot be used after handler returns - handlers must block until all operations complete")
 
-// MessageParams holds the parameters of a route. Its Get method ignores case.
-type MessageParams = pattern.Params
+// MessageParams holds the parameters of a route by name, as the path spells them.
+type MessageParams map[string]string
+
+// Get returns the value of key, or else of a key that differs only in case, or else "".
+func (p MessageParams) Get(key string) string { return pattern.Params(p).Get(key) }
 
 // Context is one message on its way through the handlers.
 //
@@ -41,7 +44,7 @@ func (c *Context) Path() string { return c.read().path }
 // Params returns the parameters of the route that matched last, in a new map.
 func (c *Context) Params() MessageParams {
 	params := make(MessageParams)
-	c.fillParams(params)
+	c.fillParams(pattern.Params(params))
 	return params
 }
 
@@ -49,7 +52,7 @@ func (c *Context) Params() MessageParams {
 // on the caller's stack.
 //
 //go:noinline
-func (c *Context) fillParams(params MessageParams) {
+func (c *Context) fillParams(params pattern.Params) {
 	if d := c.read(); d.readRare().matched != nil {
 		pattern.Fill(d.match, *d.rare.matched, params)
 	} else if d.match != nil {

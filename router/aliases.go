@@ -2,46 +2,85 @@ package router
 
 import (
 	"github.com/pollmux/pollmux/ctx"
-	"github.com/pollmux/pollmux/internal/pattern"
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
-// What a handler sees. Package ctx documents these types.
-type (
-	Context         = ctx.Context
-	Socket          = ctx.Socket
-	Handler         = ctx.Handler
-	HandlerFunc     = ctx.HandlerFunc
-	OpenHandler     = ctx.OpenHandler
-	CloseHandler    = ctx.CloseHandler
-	MessageParams   = ctx.MessageParams
-	MessageType     = ctx.MessageType
-	InboundMessage  = ctx.InboundMessage
-	OutboundMessage = ctx.OutboundMessage
-	Status          = ctx.Status
-	StatusSource    = ctx.StatusSource
-	SessionFunc     = ctx.SessionFunc
-	Event           = ctx.Event
-	EventKind       = ctx.EventKind
-)
+// Context is one message on its way through the handlers, and a context.Context
+// that ends with its connection. `go doc ctx.Context` lists every method. The main ones:
+//
+//   - read the message: [ctx.Context.Unmarshal], [ctx.Context.Params], [ctx.Context.Data]
+//   - answer it: [ctx.Context.Reply], or set the field Error to an [Error]
+//   - go on to the next handler: [ctx.Context.Next], [ctx.Context.NextWith]
+//   - push to the client, or ask it: [ctx.Context.Send], [ctx.Context.RequestInto]
+//   - use rooms: [ctx.Context.Join], [ctx.Context.Follow], [ctx.Context.Publish]
+//   - keep values: [ctx.Context.Set], [ctx.Context.SetOnSocket]
+//   - reach the connection: [ctx.Context.Socket], [ctx.Context.Close]
+type Context = ctx.Context
 
-// Pattern is a parsed route pattern, with the methods Match, MatchInto, Path,
-// ParamNames and String.
-type Pattern = pattern.Pattern
+// Socket is one client's connection. It may be kept, and used from any goroutine
+// to send, join rooms, store values and close. [ctx.Socket] lists the methods.
+type Socket = ctx.Socket
 
-// NewPattern parses a route pattern.
-func NewPattern(text string) (*Pattern, error) { return pattern.New(text) }
+// Handler is a value with the method Handle(*Context). Wherever one is registered,
+// a plain func(*Context) will do too.
+type Handler = ctx.Handler
 
-// Errors that handlers may meet.
+// HandlerFunc is a handler in the form of a func(*Context).
+type HandlerFunc = ctx.HandlerFunc
+
+// OpenHandler is an open hook: a value with the method HandleOpen(*Context).
+// Registering one with Use or Bind also adds it to [Router.UseOpen].
+type OpenHandler = ctx.OpenHandler
+
+// CloseHandler is a close hook: a value with the method HandleClose(*Context).
+// Registering one with Use or Bind also adds it to [Router.UseClose].
+type CloseHandler = ctx.CloseHandler
+
+// MessageParams maps the names of a route's parameters to their values. Read one
+// with [ctx.MessageParams.Get], which ignores case.
+type MessageParams = ctx.MessageParams
+
+// MessageType is the frame type of a message: [MessageText] or [MessageBinary].
+type MessageType = ctx.MessageType
+
+// InboundMessage holds the ID, Path and Data that a custom codec's unmarshaler is
+// given. See [ctx.Context.SetMessageUnmarshaler].
+type InboundMessage = ctx.InboundMessage
+
+// OutboundMessage holds the ID and Data that a custom codec's marshaller is given.
+// See [ctx.Context.SetMessageMarshaller].
+type OutboundMessage = ctx.OutboundMessage
+
+// Status is a WebSocket close code, such as [StatusNormalClosure]. Applications may
+// use 4000 to 4999 as they like.
+type Status = ctx.Status
+
+// StatusSource says which side closed a connection: [StatusSourceServer] or
+// [StatusSourceClient].
+type StatusSource = ctx.StatusSource
+
+// SessionFunc is a func(*Socket, iter.Seq[Event]) error that serves a whole
+// connection for [UpgradeFunc]. See [ctx.SessionFunc].
+type SessionFunc = ctx.SessionFunc
+
+// Event is what a [SessionFunc] ranges over. It has a Kind, and either the Data of
+// a message or the Status and Reason of the close.
+type Event = ctx.Event
+
+// EventKind says what an [Event] is: [EventText], [EventBinary] or [EventClose].
+type EventKind = ctx.EventKind
+
+// Errors that handlers may meet. Test for them with errors.Is.
 var (
-	ErrClosed       = ctx.ErrClosed
-	ErrBusy         = ctx.ErrBusy
-	ErrContextFreed = ctx.ErrContextFreed
-	ErrRoomName     = rooms.ErrRoomName
-	ErrTooManyRooms = rooms.ErrTooManyRooms
+	ErrClosed       = ctx.ErrClosed         // a send on a connection that has closed
+	ErrBusy         = ctx.ErrBusy           // a handler was skipped at the bound of WithMaxBlocked
+	ErrContextFreed = ctx.ErrContextFreed   // Unmarshal after the handler has returned
+	ErrRoomName     = rooms.ErrRoomName     // a room's name is too long, or unfit for the call
+	ErrTooManyRooms = rooms.ErrTooManyRooms // a connection is in 1,024 rooms already
 )
 
-// The constants of package ctx.
+// How long a request waits, frame types, kinds of event, the two sides of a close,
+// and the registered close codes.
 const (
 	DefaultRequestTimeout = ctx.DefaultRequestTimeout
 

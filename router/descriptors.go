@@ -34,7 +34,7 @@ func (d *RouteDescriptor) UnmarshalJSON(data []byte) (err error) {
 	if err := json.Unmarshal(data, &form); err != nil {
 		return err
 	}
-	d.Pattern, err = pattern.New(form.Pattern)
+	d.Pattern, err = NewPattern(form.Pattern)
 	return err
 }
 
@@ -60,10 +60,10 @@ func (r *Router) describe(d *RouteDescriptor) {
 	r.descriptors = append(r.descriptors, d)
 }
 
-func (r *Router) describeMounted(child RouterHandler, mount *Pattern) {
+func (r *Router) describeMounted(child RouterHandler, mount *pattern.Pattern) {
 	for _, d := range child.RouteDescriptors() {
-		joined, _ := pattern.Under(pattern.MountPrefix(mount), d.Pattern)
-		r.describe(&RouteDescriptor{Pattern: joined, In: d.In, Out: d.Out, Stream: d.Stream})
+		joined, _ := pattern.Under(pattern.MountPrefix(mount), d.Pattern.parsed())
+		r.describe(&RouteDescriptor{Pattern: (*Pattern)(joined), In: d.In, Out: d.Out, Stream: d.Stream})
 	}
 	if declarer, ok := child.(interface{ Declarations() Declarations }); ok {
 		r.declare(declarer.Declarations())
@@ -73,10 +73,10 @@ func (r *Router) describeMounted(child RouterHandler, mount *Pattern) {
 // binding is a handler and the pattern that it was added with, which may be nil.
 type binding struct {
 	handler any
-	pattern *Pattern
+	pattern *pattern.Pattern
 }
 
-func (r *Router) remember(handler any, p *Pattern) {
+func (r *Router) remember(handler any, p *pattern.Pattern) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.bindings = append(r.bindings, binding{handler, p})
@@ -91,14 +91,14 @@ func (r *Router) Lookup(handler any) (*Pattern, bool) {
 	for _, b := range bindings {
 		if sameHandler(b.handler, handler) {
 			if b.pattern == nil {
-				return mustParse(pattern.Scope, "/"), true
+				return (*Pattern)(mustParse(pattern.Scope, "/")), true
 			}
-			return b.pattern, true
+			return (*Pattern)(b.pattern), true
 		}
 		if child, ok := b.handler.(interface{ Lookup(any) (*Pattern, bool) }); ok {
 			if p, found := child.Lookup(handler); found {
-				joined, _ := pattern.Under(pattern.MountPrefix(b.pattern), p)
-				return joined, true
+				joined, _ := pattern.Under(pattern.MountPrefix(b.pattern), p.parsed())
+				return (*Pattern)(joined), true
 			}
 		}
 	}

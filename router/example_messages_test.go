@@ -70,7 +70,7 @@ func ExampleRouter_Use() {
 	ws.Use(json.Middleware())
 	ws.Use("/admin", func(c *router.Context) {
 		if role, _ := c.GetFromSocket("role"); role != "admin" {
-			c.Error = c.Reply(json.Error("forbidden"))
+			c.Error = router.Errorf("forbidden", "this is for administrators")
 			return
 		}
 		c.Next()
@@ -78,7 +78,7 @@ func ExampleRouter_Use() {
 	ws.Bind("/admin/stats", func(c *router.Context) { c.Error = c.Reply(ws.Stats()) })
 
 	printAnswers(ws, `{"id":1,"path":"/admin/stats"}`)
-	// Output: {"data":{"error":"forbidden"},"id":1}
+	// Output: {"id":1,"code":"forbidden","data":{"error":"this is for administrators"}}
 }
 
 func ExampleRouter_Use_errors() {
@@ -87,13 +87,13 @@ func ExampleRouter_Use_errors() {
 	ws.Use(json.Middleware())
 	ws.Use(func(c *router.Context) {
 		if c.Next(); errors.Is(c.Error, errNotFound) {
-			c.Error = c.Reply(json.M{"error": "not found", "code": 404})
+			c.Error = router.Errorf("not_found", "there is no such item")
 		}
 	})
 	ws.Bind("/items/:id", func(c *router.Context) { c.Error = errNotFound })
 
 	printAnswers(ws, `{"id":1,"path":"/items/7"}`)
-	// Output: {"data":{"code":404,"error":"not found"},"id":1}
+	// Output: {"id":1,"code":"not_found","data":{"error":"there is no such item"}}
 }
 
 func ExampleRouter_PublicBind() {
@@ -130,7 +130,7 @@ func ExampleRouter_UseClose() {
 	// 1000 done true
 }
 
-func ExampleContext_RequestInto() {
+func ExampleContext_requestInto() {
 	ws := router.New()
 	ws.Use(json.Middleware())
 	ws.Bind("/items/:id/delete", func(c *router.Context) {
@@ -149,7 +149,7 @@ func ExampleContext_RequestInto() {
 	// Output: {"data":{"deleted":true},"id":1}
 }
 
-func ExampleContext_SetMessagePath() {
+func ExampleContext_customCodec() {
 	ws := router.New()
 	ws.Use(func(c *router.Context) { // a codec for "PATH TEXT"
 		path, text, _ := strings.Cut(string(c.Data()), " ")
@@ -183,4 +183,87 @@ func ExampleTyped() {
 	// Output:
 	// {"data":{"Cents":500},"id":1}
 	// {"id":2,"code":"too_few","data":{"error":"count must be at least 1"}}
+}
+
+func ExampleStream() {
+	ws := router.New()
+	ws.Use(json.Middleware())
+	ws.Bind("/count", router.Stream(func(c *router.Context, to int, send func(int) error) error {
+		for n := range to {
+			if err := send(n + 1); err != nil {
+				return err // the client has cancelled, or left
+			}
+		}
+		return nil
+	}))
+
+	converse(ws, func(send func(string), receive func() string) {
+		send(`{"id":1,"path":"/count","data":2}`)
+		for range 3 {
+			fmt.Println(receive())
+		}
+	})
+	// Output:
+	// {"id":1,"event":"item","data":1}
+	// {"id":1,"event":"item","data":2}
+	// {"id":1}
+}
+
+func ExampleNamed() {
+	ws := router.New()
+	ws.Use(json.Middleware())
+	ws.UseOpen(func(c *router.Context) {
+		c.Error = c.Send(router.Named("/unread", 3))
+		c.Next()
+	})
+
+	converse(ws, func(_ func(string), receive func() string) { fmt.Println(receive()) })
+	// Output: {"path":"/unread","data":3}
+}
+
+func ExampleError() {
+	ws := router.New()
+	ws.Use(json.Middleware())
+	ws.Bind("/sign-up", func(c *router.Context) {
+		c.Error = &router.Error{Code: "invalid", Message: "check the form", Fields: map[string]string{"name": "is taken"}}
+	})
+
+	printAnswers(ws, `{"id":1,"path":"/sign-up"}`)
+	// Output: {"id":1,"code":"invalid","data":{"error":"check the form","fields":[{"name":"is taken"}]}}
+}
+
+func ExampleRouter_Shutdown() {
+	ws := router.New()
+	server := httptest.NewServer(ws)
+	defer server.Close()
+	limit, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	conn, _, err := websocket.Dial(limit, server.URL, nil)
+	if err != nil {
+		log.Panic(err)
+	}
+
+	stopped := make(chan error)
+	go func() { stopped <- errors.Join(server.Config.Shutdown(limit), ws.Shutdown(limit)) }()
+
+	_, _, err = conn.Read(limit)
+	fmt.Println(int(websocket.CloseStatus(err)), <-stopped)
+	// Output: 1001 <nil>
+}
+
+func ExamplePattern() {
+	p, err := router.NewPattern("/users/:id/files/:path+")
+	if err != nil {
+		log.Fatal(err)
+	}
+	params, ok := p.Match("/users/7/files/a/b.txt")
+	fmt.Println(params.Get("id"), params.Get("path"), ok)
+	fmt.Println(p.Path(router.MessageParams{"id": "8", "path": "c.txt"}, nil))
+
+	one, _ := router.NewPattern("/files/*")
+	fmt.Println(one.Path(nil, []string{"a/b"}))
+	// Output:
+	// 7 a/b.txt true
+	// /users/8/files/c.txt <nil>
+	//  pattern "/files/*": the values give "/files/a/b", which it does not match
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/pollmux/pollmux/netpoll"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -72,14 +71,14 @@ func ExampleUpgradeFunc() {
 	// Output: echo: hello
 }
 
-// With a listener from netpoll, wss connections run on the workers too.
-func Example_tls() {
+// On a listener from Listen, wss connections run on the event loop too.
+func ExampleListen_tls() {
 	ws := router.New()
 
-	listener, err := netpoll.Listen("tcp", "localhost:8443")
+	server := &http.Server{Addr: "localhost:8443", Handler: ws, ReadHeaderTimeout: 10 * time.Second}
+	listener, err := router.Listen(server)
 	if err != nil {
 		log.Fatal(err)
 	}
-	server := &http.Server{Handler: ws, ReadHeaderTimeout: 5 * time.Second}
 	log.Fatal(server.ServeTLS(listener, "cert.pem", "key.pem"))
 }

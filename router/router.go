@@ -4,6 +4,11 @@
 // A [Router] is an http.Handler: mount it in any HTTP router. After the
 // handshake the connection leaves net/http, and costs no goroutine while idle.
 // Handlers run on the loop and may block; one that does is moved aside.
+//
+// Begin with [New], add a codec and middleware with [Router.Use], and routes with
+// [Router.Bind]. A handler gets a [Context], or its input alone through [Typed] or
+// [Stream]. [Router.Upgrade] accepts a client inside an HTTP handler,
+// [Router.Publish] reaches a room, and [Router.Shutdown] ends it all.
 package router
 
 import (

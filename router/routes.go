@@ -23,7 +23,7 @@ type nested interface{ mountIn(parent *Router) }
 // Use, Bind and PublicBind add to one list, which each message goes through in
 // order for as long as handlers call Next. They panic on an invalid pattern or handler.
 func (r *Router) Use(handlers ...any) {
-	var scope *Pattern
+	var scope *pattern.Pattern
 	if len(handlers) > 0 {
 		if path, ok := handlers[0].(string); ok {
 			scope, handlers = mustParse(pattern.Scope, path), handlers[1:]
@@ -45,7 +45,7 @@ func (r *Router) PublicBind(path string, handlers ...any) {
 	if slices.ContainsFunc(handlers, is[RouterHandler]) {
 		return // its own routes are listed instead
 	}
-	descriptor := &RouteDescriptor{Pattern: p}
+	descriptor := &RouteDescriptor{Pattern: (*Pattern)(p)}
 	for _, handler := range handlers {
 		if t, ok := handler.(*typed); ok {
 			descriptor.In, descriptor.Out, descriptor.Stream = t.in, t.out, t.stream
@@ -82,7 +82,7 @@ func (r *Router) HandleOpen(c *Context) { r.ready().Run(schedule.OpenHook, c) }
 // HandleClose runs the router's close hooks, for a parent that passes it to UseClose.
 func (r *Router) HandleClose(c *Context) { r.ready().Run(schedule.CloseHook, c) }
 
-func (r *Router) add(p *Pattern, bound bool, handlers []any) {
+func (r *Router) add(p *pattern.Pattern, bound bool, handlers []any) {
 	r.ready().Add(schedule.Ordinary, p, bound, handlers)
 	for _, handler := range handlers {
 		r.remember(handler, p)
@@ -125,7 +125,7 @@ func asHooks[H any](handlers []any, method func(H) HandlerFunc) []any {
 	return hooks
 }
 
-func mustParse(parse func(string) (*Pattern, error), text string) *Pattern {
+func mustParse(parse func(string) (*pattern.Pattern, error), text string) *pattern.Pattern {
 	p, err := parse(text)
 	if err != nil {
 		panic(fmt.Sprintf(`invalid route pattern "%s": %v`, text, err))

@@ -14,24 +14,51 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-// Packages router and ctx document these types.
-type (
-	Context         = router.Context
-	Socket          = router.Socket
-	Handler         = router.Handler
-	HandlerFunc     = router.HandlerFunc
-	OpenHandler     = router.OpenHandler
-	CloseHandler    = router.CloseHandler
-	RouterHandler   = router.RouterHandler
-	RouteDescriptor = router.RouteDescriptor
-	Pattern         = router.Pattern
-	MessageParams   = router.MessageParams
-	MessageType     = router.MessageType
-	InboundMessage  = router.InboundMessage
-	OutboundMessage = router.OutboundMessage
-	Status          = router.Status
-	StatusSource    = router.StatusSource
-)
+// Context is one message on its way through the handlers. [ctx.Context] lists its
+// methods, such as Unmarshal, Reply, Send and Next.
+type Context = router.Context
+
+// Socket is one client's connection. [ctx.Socket] lists its methods.
+type Socket = router.Socket
+
+// Handler is a value with the method Handle(*Context).
+type Handler = router.Handler
+
+// HandlerFunc is a handler in the form of a func(*Context).
+type HandlerFunc = router.HandlerFunc
+
+// OpenHandler is an open hook: a value with the method HandleOpen(*Context).
+type OpenHandler = router.OpenHandler
+
+// CloseHandler is a close hook: a value with the method HandleClose(*Context).
+type CloseHandler = router.CloseHandler
+
+// RouterHandler is a handler with routes of its own. See [router.RouterHandler].
+type RouterHandler = router.RouterHandler
+
+// RouteDescriptor describes a public route. See [router.RouteDescriptor].
+type RouteDescriptor = router.RouteDescriptor
+
+// Pattern is a parsed route pattern. [router.Pattern] lists its methods.
+type Pattern = router.Pattern
+
+// MessageParams maps the names of a route's parameters to their values. See [ctx.MessageParams].
+type MessageParams = router.MessageParams
+
+// MessageType is the frame type of a message: [MessageText] or [MessageBinary].
+type MessageType = router.MessageType
+
+// InboundMessage holds the ID, Path and Data that a custom unmarshaler is given.
+type InboundMessage = router.InboundMessage
+
+// OutboundMessage holds the ID and Data that a custom marshaller is given.
+type OutboundMessage = router.OutboundMessage
+
+// Status is a WebSocket close code, such as [StatusNormalClosure].
+type Status = router.Status
+
+// StatusSource says which side closed a connection.
+type StatusSource = router.StatusSource
 
 // The constants of package router.
 const (

@@ -4,8 +4,7 @@
 //	segment  = ( literal | "*" | "(" regexp ")" | ":" name [ "(" regexp ")" ] ) [ modifier ]
 //	modifier = "?" | "+" | "*"
 //
-// Pattern and Params are public through aliases, so what only the router needs
-// is a function of this package and not a method.
+// router.Pattern and ctx.MessageParams are the public forms of Pattern and Params.
 package pattern
 
 import (
