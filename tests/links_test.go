@@ -11,11 +11,15 @@ import (
 	"net"
 	"net/http"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/schedule"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -32,7 +36,15 @@ func links() []transport {
 		tr.Name += "-unix"
 		all = append(all, tr.Over("unix"))
 	}
+	if raceDetector() { // all of them would leave the clients too little processor time
+		return []transport{all[0], all[3], all[5], all[6]}
+	}
 	return all
+}
+
+func raceDetector() bool {
+	build, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 // onEachLink runs test on all links at once, since it mostly waits.
@@ -272,12 +284,40 @@ func smallKernel(t *testing.T, tr transport, ws *router.Router) *wstest.Server {
 	}})
 }
 
-func expectChunksAndClose(t *testing.T, c *client, pace *wstest.Pace, count, size int) {
+// expectChunksAndClose follows a close. The server does not wait for a handler or
+// hook that seems to do nothing, as one does that the machine gives no time.
+func expectChunksAndClose(t *testing.T, c *client, pace *wstest.Pace, lag func() time.Duration, count, size int) {
 	t.Helper()
-	for i := range count {
-		expectKept(t, pace, c.Match(text(chunk(i, size))))
+	var err error
+	for i := 0; i < count && err == nil; i++ {
+		err = c.Match(text(chunk(i, size)))
 	}
-	expectKept(t, pace, c.Match(closing(1000, "")))
+	if err == nil {
+		err = c.Match(closing(1000, ""))
+	}
+	if err != nil && lag() > schedule.Quiet/2 {
+		t.Skipf("the machine held goroutines up for %v: %v", lag(), err)
+	}
+	expectKept(t, pace, err)
+}
+
+// watchLag returns a function that tells the longest time, so far, for which a
+// goroutine that was due to run has had to wait for the processor.
+func watchLag(t *testing.T) func() time.Duration {
+	const nap = 5 * time.Millisecond
+	var longest atomic.Int64
+	go func() {
+		for last := time.Now(); t.Context().Err() == nil; {
+			time.Sleep(nap)
+			now := time.Now()
+			longest.Store(max(longest.Load(), int64(now.Sub(last)-nap)))
+			last = now
+		}
+	}()
+	return func() time.Duration {
+		time.Sleep(2 * nap) // for a wait that has not ended yet
+		return time.Duration(longest.Load())
+	}
 }
 
 // A hook that waits for room is not stuck.
@@ -287,9 +327,9 @@ func testCloseHookWaitsForTheReader(t *testing.T, tr transport) {
 	ws.Use((*router.Context).Close)
 	ws.UseClose(func(c *router.Context) { _ = sendChunks(c.Socket(), count, size) })
 	c := smallKernel(t, tr, ws).Dial(t)
-	pace := c.ReadAt(linkSpeed)
+	pace, lag := c.ReadAt(linkSpeed), watchLag(t)
 	c.Send(text("close"))
-	expectChunksAndClose(t, c, pace, count, size)
+	expectChunksAndClose(t, c, pace, lag, count, size)
 }
 
 // Each answer takes longer to read than the timeout.
@@ -302,9 +342,9 @@ func testRequestsBeforeACloseAreAnswered(t *testing.T, tr transport) {
 	}
 	ws.Use(func(c *router.Context) { _ = c.Send(answers[string(c.Data())]) })
 	c := smallKernel(t, tr, ws).Dial(t)
-	pace := c.ReadAt(linkSpeed)
+	pace, lag := c.ReadAt(linkSpeed), watchLag(t)
 	c.Send(append(numbered(count), closing(1000, ""))...)
-	expectChunksAndClose(t, c, pace, count, size)
+	expectChunksAndClose(t, c, pace, lag, count, size)
 }
 
 func TestSendLeavesPublishItsRoom(t *testing.T) {
