@@ -46,7 +46,7 @@ func newApp(stopped chan<- struct{}) *router.Router {
 
 func TestErrorReplies(t *testing.T) {
 	client := routertest.Dial(t, newApp(nil))
-	if got := client.Call("/invalid", nil).ExpectError("invalid"); !reflect.DeepEqual(got, errInvalid) {
+	if got := client.Call("/invalid", nil).ExpectError("invalid"); !reflect.DeepEqual(&got, errInvalid) {
 		t.Errorf("got %#v", got)
 	}
 	client.Call("/typo", nil).ExpectError("no_route")

@@ -73,13 +73,14 @@ func holds(decoded any, message string) bool {
 
 // ExpectError fails the test unless m is an error reply with that code, and returns
 // the error. The code "" is for an error that has none.
-func (m Message) ExpectError(code string) *router.Error {
+func (m Message) ExpectError(code string) router.Error {
 	m.t.Helper()
 	failure := m.failure()
 	if failure == nil || failure.Code != code {
 		m.t.Fatalf("routertest: expected an error with the code %q, got %s", code, m)
+		return router.Error{}
 	}
-	return failure
+	return *failure // a pointer is an error, which linters would have every caller check
 }
 
 // failure returns the error that m carries, or nil. A push or an item of a stream is

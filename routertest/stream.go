@@ -52,7 +52,7 @@ func (s *Stream) Rest() (items []Message) {
 
 // ExpectError fails the test unless the stream ends now with an error of that code,
 // which it returns.
-func (s *Stream) ExpectError(code string) *router.Error {
+func (s *Stream) ExpectError(code string) router.Error {
 	s.client.t.Helper()
 	return s.next().ExpectError(code)
 }
