@@ -17,8 +17,8 @@ const formats = {
   protobuf: {
     encode: ({ data = {}, ...rest }) => Envelope.encode({ ...rest, data: StringValue.encode(data).finish() }).finish(),
     decode(frame, type = StringValue) {
-      const { id, data } = Envelope.decode(frame);
-      return { id, data: type.toObject(type.decode(data)) };
+      const { data = [], ...rest } = Envelope.toObject(Envelope.decode(frame));
+      return { ...rest, data: type.toObject(type.decode(data)) };
     },
   },
 };
@@ -58,14 +58,21 @@ for (const name of Object.keys(formats)) {
     assert.deepEqual(await client.receive(), { id: "1", data: { value: "me" } });
   });
 
+  test(`${name}: a ping gets its pong`, async (t) => {
+    const client = await connect(t, name);
+    client.send({ id: "1", event: "ping" });
+    const { id, event } = await client.receive();
+    assert.deepEqual([id, event], ["1", "pong"]);
+  });
+
   test(`${name}: errors are readable and leave the connection open`, async (t) => {
     const client = await connect(t, name);
     client.socket.send(formats[name].encode({ id: "1", path: "/a", data: { value: "cut short" } }).slice(0, -3));
     const refusal = await client.receive(ErrorReply);
-    assert.equal(refusal.id, "1");
+    assert.deepEqual([refusal.id, refusal.code], ["1", "bad_envelope"]);
     assert.match(refusal.data.error, /truncated/);
     client.send({ id: "2", path: `/${name}/fail` });
-    assert.deepEqual(await client.receive(ErrorReply), { id: "2", data: { error: "out of stock" } });
+    assert.deepEqual(await client.receive(ErrorReply), { id: "2", code: "internal", data: { error: "out of stock" } });
   });
 }
 
