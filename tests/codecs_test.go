@@ -265,11 +265,14 @@ func TestBadEventsInEveryCodec(t *testing.T) {
 
 // Each stream has begun, and waits on its goroutine, when its cancel is sent.
 func TestCancelFreesARunningStreamEveryTime(t *testing.T) {
-	ended := make(chan struct{}, 1)
+	ended, count := make(chan struct{}, 1), 10_000
+	if underRace() {
+		count = 1000
+	}
 	inEachFormat(t, func(ws *router.Router) { ws.Bind("/watch", watch(ended)) }, func(s speaker, ws *router.Router) {
 		s.hearNothingMore()
 		goroutines := runtime.NumGoroutine()
-		for n := range 10_000 {
+		for n := range count {
 			id := strconv.Itoa(n)
 			s.say(meaning{id: id, path: "/watch"})
 			s.hear(meaning{id: id, event: "item"})

@@ -62,7 +62,7 @@ func ExampleNewMiddleware() {
 	if err != nil {
 		panic(err)
 	}
-	defer conn.CloseNow()
+	defer conn.Close(websocket.StatusNormalClosure, "")
 	_ = conn.Write(context.Background(), websocket.MessageText, []byte(`{"path":"/items/7"}`))
 	_, _, _ = conn.Read(context.Background())
 

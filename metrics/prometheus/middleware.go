@@ -92,7 +92,8 @@ func NewMiddleware(options ...MiddlewareOption) *Middleware {
 
 // Handle times the rest of the chain. It allocates only for a new series.
 func (m *Middleware) Handle(c *router.Context) {
-	defer m.observe(c, time.Since(started)) // also after runtime.Goexit
+	begin := time.Since(started)
+	defer m.observe(c, begin) // also after runtime.Goexit
 	c.Next()
 }
 
