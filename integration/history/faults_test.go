@@ -1,9 +1,12 @@
 package history
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pollmux/pollmux/integration/internal/servers"
 	"github.com/pollmux/pollmux/router"
@@ -161,5 +164,33 @@ func TestReturningCrowdCostsAFewReads(t *testing.T) {
 		if reads := b.tap.reads.Load(); reads > 6 {
 			t.Errorf("%d reads", reads)
 		}
+	})
+}
+
+// What docs/brokers.md says of a broker that makes room by itself.
+func TestLogThatTheBrokerEvictsIsMissed(t *testing.T) {
+	onBrokers(t, func(t *testing.T, c *cluster) {
+		a := c.node()
+		since := a.position("room")
+		a.count("room", 1, 1)
+		switch s := c.server.(type) {
+		case *servers.Redis:
+			s.Do("config", "set", "maxmemory-policy", "volatile-lru", "maxmemory", 1)
+			servers.Eventually(t, "the log is evicted", func() bool { return s.Admin.DBSize(t.Context()).Val() == 0 })
+			s.Do("config", "set", "maxmemory", 0)
+		case *servers.NATS:
+			config := s.Stream().CachedInfo().Config
+			config.MaxBytes = 10_000
+			js, err := jetstream.New(s.Client())
+			must(t, err)
+			_, err = js.UpdateStream(t.Context(), config)
+			must(t, err)
+			for i := range 100 {
+				a.count(strconv.Itoa(i), i, i)
+			}
+		}
+		f := a.follower("room", since, "missed")
+		a.count("room", 2, 2)
+		f.expect("2")
 	})
 }
