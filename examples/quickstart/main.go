@@ -1,32 +1,39 @@
-// Command quickstart is the server of the README.
+// Command quickstart is the program of the README.
 package main
 
 import (
+	"fmt"
 	"log"
 	"net/http"
 
+	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/codecs/json"
-	"github.com/pollmux/pollmux/compat/mux" // was github.com/gorilla/mux
+	"github.com/pollmux/pollmux/compat/mux" // or any HTTP router
 	"github.com/pollmux/pollmux/router"
 )
 
-type Item struct {
-	ID   string `json:"id"`
-	Name string `json:"name"`
-}
+const page = `<!doctype html><input placeholder="Say something"><pre></pre>
+<script type="module">
+  import { Client } from "/pollmux.js";
+  const client = new Client("/ws");
+  client.on("/said", (said) => document.querySelector("pre").append(said.text + "\n"));
+  document.querySelector("input").onchange = (e) => client.send("/say", { text: e.target.value });
+</script>`
 
 func main() {
 	ws := router.New()
 	ws.Use(json.Middleware())
-	ws.Bind("/items/:id", func(c *router.Context) {
-		var item Item
-		if c.Error = c.Unmarshal(&item); c.Error == nil {
-			item.ID = c.Params().Get("id")
-			c.Error = c.Reply(item)
+	ws.UseOpen(func(c *router.Context) { c.Error = c.Join("lobby") })
+	ws.Bind("/say", func(c *router.Context) {
+		var in struct{ Text string }
+		if c.Error = c.Unmarshal(&in); c.Error == nil {
+			c.Error = c.Publish("lobby", router.Named("/said", json.M{"text": in.Text}))
 		}
 	})
 
 	m := mux.NewRouter()
 	m.Handle("/ws", ws)
-	log.Fatal(http.ListenAndServe("localhost:8080", m))
+	m.Handle("/pollmux.js", client.Handler())
+	m.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, page) })
+	log.Fatal(router.ListenAndServe("localhost:8080", m))
 }

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/exporters/stdout/stdouttrace"
+	"go.opentelemetry.io/otel/sdk/trace"
+
+	pollmuxotel "github.com/pollmux/pollmux/metrics/otel"
+	pollmuxprom "github.com/pollmux/pollmux/metrics/prometheus"
+	"github.com/pollmux/pollmux/router"
+)
+
+// observe times each message, and gives it a span.
+func observe(ws *router.Router) {
+	timing := pollmuxprom.NewMiddleware()
+	prometheus.MustRegister(pollmuxprom.NewCollector(ws), timing)
+	ws.Use(timing, pollmuxotel.Middleware())
+}
+
+// serve runs until Ctrl-C or SIGTERM.
+func serve(ws *router.Router, routes *http.ServeMux) error {
+	exporter, err := stdouttrace.New() // a service would use an OTLP exporter
+	if err != nil {
+		return err
+	}
+	traces := trace.NewTracerProvider(trace.WithBatcher(exporter))
+	otel.SetTracerProvider(traces)
+	routes.Handle("GET /metrics", promhttp.Handler())
+
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
+	server := &http.Server{Addr: address, Handler: routes, ReadHeaderTimeout: 10 * time.Second}
+	listener, err := router.Listen(server)
+	if err != nil {
+		return err
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-stop:
+	}
+
+	limit, cancel := context.WithTimeout(context.Background(), 20*time.Second)
+	defer cancel()
+	return errors.Join(server.Shutdown(limit), ws.Shutdown(limit), traces.Shutdown(limit))
+}

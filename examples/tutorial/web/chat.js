@@ -1,0 +1,41 @@
+import { logIn, pass } from "./login.js";
+
+const show = (text) => document.querySelector("#lines").append(text + "\n");
+const client = await logIn();
+
+client.on("/wave", (wave) => show(`${wave.from} waves at you`));
+document.querySelector("#wave").onclick = () =>
+  fetch("/wave", { method: "POST", body: new URLSearchParams({ token: pass.token, to: prompt("At whom?") }) });
+
+client.follow("/follow", {}, {
+  onMessage: (line) => show(`${line.from}: ${line.text}`),
+  onMissed: () => show("(some lines are missing)"),
+});
+
+document.querySelector("#export").onclick = async () => {
+  const cancel = new AbortController();
+  document.querySelector("#cancel").onclick = () => cancel.abort(new Error("Cancelled."));
+  try {
+    for await (const { done, total, line } of client.stream("/export", null, { signal: cancel.signal })) {
+      show(`exported ${done} of ${total}: ${line.text}`);
+    }
+  } catch (error) {
+    show(error.message);
+  }
+};
+
+const form = document.querySelector("#say");
+form.onsubmit = async (event) => {
+  event.preventDefault();
+  try {
+    await client.request("/say", { text: form.text.value });
+    form.reset();
+  } catch (error) {
+    if (error.code !== "invalid") return show(error.message);
+    for (const [name, problem] of error.fields.flatMap(Object.entries)) {
+      form[name].setCustomValidity(problem);
+      form[name].oninput = () => form[name].setCustomValidity("");
+    }
+    form.reportValidity();
+  }
+};
