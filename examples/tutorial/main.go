@@ -18,9 +18,10 @@ func main() {
 	}
 	defer db.Close()
 	ws := router.New(
-		router.WithOrdered(),       // a client's messages run one at a time
-		router.WithPrivateErrors(), // unexpected errors go to the log, not to clients
-		router.WithRateLimit(20, 100),
+		router.WithOrdered(),          // a client's messages run one at a time
+		router.WithPrivateErrors(),    // unexpected errors go to the log, not to clients
+		router.WithRateLimit(20, 100), // messages a second, and in a burst
+		// Keep the lobby's last 100 messages for an hour.
 		router.WithHistory(func(room string) bool { return room == lobby }, 100, time.Hour),
 	)
 	observe(ws)

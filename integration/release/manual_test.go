@@ -53,7 +53,7 @@ func samples(t *testing.T, languages ...string) map[string][]string {
 	blocks := map[string][]string{}
 	for page, text := range filesNamed(t, ".md") {
 		for _, match := range codeBlock.FindAllStringSubmatch(text, -1) {
-			if match[1] == "" && filepath.Base(page) != "architecture.md" { // which has a diagram
+			if match[1] == "" {
 				t.Errorf("%s: this block names no language:\n%s", page, match[2])
 			}
 			if slices.Contains(languages, match[1]) {
