@@ -31,9 +31,12 @@ func TestRowsRun(t *testing.T) {
 	if !netpoll.Native {
 		t.Skip("the benchmarks refuse to measure the fallback")
 	}
-	m, err := claimMachine()
+	m, err := findMachine()
 	if err != nil {
 		t.Skip(err)
+	}
+	if err := m.claim(); err != nil {
+		t.Fatal(err)
 	}
 	type variant struct {
 		spec servers.Spec
@@ -45,10 +48,10 @@ func TestRowsRun(t *testing.T) {
 			v := variant{e.spec, e.wss}
 			repeated := tried[v] && e.spec.Server != pollmux
 			tried[v] = true
-			return repeated || e.spec.Server == uws || r.name == "idle-cpu" // it waits for a heartbeat
+			return repeated || e.spec.Server == uws || e.spec.Server == centrifuge || r.name == "idle-cpu" // it waits for a heartbeat
 		})
 		for i := range r.entrants {
-			r.entrants[i].conns, r.entrants[i].plan.Rate = 4, 0
+			r.entrants[i].conns, r.entrants[i].plan.Spin = 4, false
 		}
 		if r.redis {
 			need.Program(t, redisProgram)

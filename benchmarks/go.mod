@@ -11,13 +11,21 @@ require (
 	github.com/julienschmidt/httprouter v1.3.0
 	github.com/lesismal/nbio v1.6.8
 	github.com/lxzan/gws v1.8.9
+	github.com/pollmux/pollmux/metrics/prometheus v0.1.0
 	github.com/redis/go-redis/v9 v9.24.0
 	golang.org/x/sys v0.51.0
 )
 
 require (
+	github.com/beorn7/perks v1.0.1 // indirect
 	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/munnerz/goautoneg v0.0.0-20191010083416-a7dc8b61c822 // indirect
+	github.com/prometheus/client_golang v1.25.0 // indirect
+	github.com/prometheus/client_model v0.6.3 // indirect
+	github.com/prometheus/common v0.72.0 // indirect
+	github.com/prometheus/procfs v0.22.0 // indirect
 	go.uber.org/atomic v1.12.0 // indirect
+	google.golang.org/protobuf v1.36.12 // indirect
 )
 
 require (
@@ -35,3 +43,5 @@ require (
 )
 
 replace github.com/pollmux/pollmux => ../
+
+replace github.com/pollmux/pollmux/metrics/prometheus => ../metrics/prometheus

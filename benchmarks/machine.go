@@ -27,12 +27,11 @@ type machine struct {
 	loadCore, serverCore int
 	checkout             string // the repository's root
 	bun                  string // the program; empty if it is not installed
-	before               string // the benchmark command of another checkout; empty if there is none
+	before, centrifuge   string // built programs; empty if no row needs them
 	description          string
 }
 
-// claimMachine pins this process, which makes the load, to its core.
-func claimMachine() (*machine, error) {
+func findMachine() (*machine, error) {
 	var allowed unix.CPUSet
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
 		return nil, err
@@ -60,8 +59,26 @@ func claimMachine() (*machine, error) {
 			break
 		}
 	}
+	return m, nil
+}
+
+// claim pins this process, which makes the load, to its core.
+func (m *machine) claim() error {
 	runtime.GOMAXPROCS(1)
-	return m, pinProcess(m.loadCore)
+	return pinProcess(m.loadCore)
+}
+
+// buildServers compiles into bin the servers that are not part of this program.
+func (m *machine) buildServers(rows []row, otherCheckout, bin string) (err error) {
+	if otherCheckout != "" {
+		if m.before, err = build(filepath.Join(otherCheckout, "benchmarks"), bin); err != nil {
+			return fmt.Errorf("-before: %w", err)
+		}
+	}
+	if slices.ContainsFunc(rows, func(r row) bool { return r.runs(centrifuge) }) {
+		m.centrifuge, err = build(filepath.Join(m.checkout, "benchmarks/centrifuge"), bin, "GOWORK=off")
+	}
+	return err
 }
 
 // build compiles the main package in dir, into the folder bin.
@@ -134,6 +151,8 @@ func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 	switch {
 	case e.label == before:
 		cmd = exec.Command(m.before, serveCommand, string(argument))
+	case config.Server == servers.Centrifuge:
+		cmd = exec.Command(m.centrifuge)
 	case config.Server == servers.UWS:
 		cmd = exec.Command(m.bun, filepath.Join(m.checkout, "benchmarks/uws/server.js"), string(argument))
 	}

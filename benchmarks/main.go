@@ -17,7 +17,6 @@ import (
 	"os/exec"
 	"os/signal"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -85,27 +84,23 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	bin, err := os.MkdirTemp("", "pollmux-benchmarks")
+	machine, err := findMachine()
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(bin)
-	var otherBuild string
-	if *other != "" {
-		if otherBuild, err = build(filepath.Join(*other, "benchmarks"), bin); err != nil {
-			return fmt.Errorf("-before: %w", err)
-		}
-	}
-	machine, err := claimMachine()
-	if err != nil {
-		return err
-	}
-	machine.before = otherBuild
 	if machine.bun == "" && slices.Contains(chosen, servers.UWS) {
 		fmt.Println("Leaving out uWebSockets. To add it: npm install --prefix benchmarks/uws")
 		chosen = slices.DeleteFunc(chosen, func(name string) bool { return name == servers.UWS })
 	}
 	if s.rows, err = chooseRows(*rowNames, chosen); err != nil {
+		return err
+	}
+	bin, err := os.MkdirTemp("", "pollmux-benchmarks")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(bin)
+	if err := errors.Join(machine.buildServers(s.rows, *other, bin), machine.claim()); err != nil {
 		return err
 	}
 	if machine.before != "" {

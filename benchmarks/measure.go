@@ -17,13 +17,17 @@ const (
 	cpuPerMessage  metric = "CPU µs per message"
 	cpuPerDelivery metric = "CPU µs per delivery"
 	cpuPerConn     metric = "CPU µs per connection"
+	cpuPerRequest  metric = "CPU µs per request"
+	cpuPerReturn   metric = "CPU µs per client"
+	stayersP99     metric = "p99 ms of those that stayed"
+	untilBack      metric = "ms until all are back"
 	perSecond      metric = "messages per second"
 	busy           metric = "% of a core"
 	p50            metric = "p50 ms"
 	p99            metric = "p99 ms"
 	allocs         metric = "allocations per message"
 	bytesPerConn   metric = "bytes per connection"
-	uncollected    metric = "the same before collecting garbage"
+	uncollected    metric = "bytes per connection, before a collection"
 	goroutines     metric = "goroutines per connection"
 	bytesPerMember metric = "heap bytes per membership"
 	bytesPerParked metric = "bytes per parked handler"
@@ -51,6 +55,10 @@ func per[A, B ~int | ~int64 | ~uint64](amount A, count B) float64 {
 	return float64(amount) / float64(count)
 }
 
+func latency(result load.Result, percentile float64) float64 {
+	return per(result.Latency(percentile), time.Millisecond)
+}
+
 // measureTraffic runs the plan on warm connections. The measured part ends with
 // its last reply, so the CPU time and the count cover the same messages.
 func measureTraffic(t *trial) figures {
@@ -70,8 +78,8 @@ func measureTraffic(t *trial) figures {
 		cpuPerDelivery: per(cpu, result.Messages) / 1e3,
 		perSecond:      result.PerSecond(),
 		busy:           100 * per(cpu, result.Elapsed),
-		p50:            per(result.Latency(50), time.Millisecond),
-		p99:            per(result.Latency(99), time.Millisecond),
+		p50:            latency(result, 50),
+		p99:            latency(result, 99),
 		allocs:         per(after.Allocs-before.Allocs, result.Messages),
 		lockWaitRate:   1e6 * per(after.LockWaits, result.Messages),
 	}
@@ -91,6 +99,26 @@ func measureConnect(t *trial) figures {
 	cpu := t.cpu() - before
 	t.ask(askEnd)
 	return figures{cpuPerConn: per(cpu, t.conns) / 1e3}
+}
+
+// measureRecovery covers all that a follower's return costs: the handshake, the
+// follow, and the replay of one write of publishes.
+func measureRecovery(t *trial) figures {
+	fleet, plan := t.dial(t.conns), t.plan
+	plan.Mode = load.Leave
+	t.runPlan(fleet, plan)
+	t.awaitQuiet()
+	t.ask(askBegin)
+	before := t.cpu()
+	plan.Mode = load.Return
+	result := t.runPlan(fleet, plan)
+	t.awaitQuiet()
+	cpu := t.cpu() - before
+	t.ask(askEnd)
+	if want := int64((t.conns - 1) * plan.Depth); result.Messages != want {
+		t.failf("%d messages were recovered, of %d", result.Messages, want)
+	}
+	return figures{cpuPerReturn: per(cpu, result.Reconnects) / 1e3}
 }
 
 // measureIdle weighs connections that have each exchanged one message.

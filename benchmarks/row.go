@@ -3,26 +3,31 @@
 package main
 
 import (
+	"slices"
+
 	"github.com/pollmux/pollmux/benchmarks/servers"
 	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 const (
-	pollmux = servers.Pollmux
-	floor   = servers.Floor
-	gorilla = servers.Gorilla
-	gws     = servers.GWS
-	nbio    = servers.NBIO
-	coder   = servers.Coder
-	uws     = servers.UWS
+	pollmux    = servers.Pollmux
+	floor      = servers.Floor
+	gorilla    = servers.Gorilla
+	gws        = servers.GWS
+	nbio       = servers.NBIO
+	coder      = servers.Coder
+	uws        = servers.UWS
+	centrifuge = servers.Centrifuge
 
+	// onNetHTTP labels pollmux on a listener of package net.
+	onNetHTTP = "pollmux, net.Listen"
 	// before labels pollmux as built from the checkout that -before names.
 	before = "before"
 )
 
 var (
 	goPeers    = []string{gorilla, gws, nbio, coder}
-	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws}
+	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge}
 	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
 	// closest are the libraries that come nearest to pollmux on most rows.
 	closest = []string{pollmux, gorilla, gws, uws}
@@ -40,13 +45,12 @@ type row struct {
 	redis       bool // the handlers call a Redis server
 }
 
-func (r row) times(rounds int) row {
-	r.rounds = rounds
-	return r
+func (r row) runs(server string) bool {
+	return slices.ContainsFunc(r.entrants, func(e entrant) bool { return e.spec.Server == server })
 }
 
-func (r row) publishing(metrics int) row {
-	r.published = metrics
+func (r row) times(rounds int) row {
+	r.rounds = rounds
 	return r
 }
 

@@ -28,7 +28,8 @@ func sections() []section {
 		{title: "Messages", rows: messageRows()},
 		{title: "Handlers that do work", rows: slices.Concat(workRows(), sleepRows())},
 		{title: "Connections", rows: connectionRows()},
-		{title: "Rooms", rows: roomRows()},
+		{title: "Plain HTTP", rows: httpRows()},
+		{title: "Rooms", rows: slices.Concat(roomRows(), historyRows())},
 		{title: "pollmux alone", rows: ownRows(), alone: true},
 	}
 }
@@ -123,17 +124,44 @@ func idleRow(name, title string, entrants []entrant, targets ...target) row {
 	}
 }
 
+func netListen(e *entrant) { e.spec.NetListen = true }
+
 func connectionRows() []row {
 	connect, idle := echo(1).at(3000), echo(1).at(15_000)
+	browser := idle.with(func(e *entrant) { e.browser = true })
+	stayers := echo(1).with(func(e *entrant) { e.plan.Rate = 5000 })
 	return []row{
 		{
-			name: "connect", title: "A new connection", entrants: connect.on(closest...), rounds: closeRace,
-			measure: measureConnect, metrics: []metric{cpuPerConn}, targets: []target{ratio(cpuPerConn, 1, uws)},
+			name: "connect", title: "A new connection", rounds: closeRace,
+			entrants: append(connect.on(closest...), connect.with(netListen).as(onNetHTTP, pollmux)),
+			measure:  measureConnect, metrics: []metric{cpuPerConn}, targets: []target{ratio(cpuPerConn, 1, uws)},
 		},
-		idleRow("idle", "15,000 idle", idle.on(libraries...), ratio(uncollected, 1, uws), atMost(goroutines, 0)).publishing(2),
-		idleRow("idle-browser", "15,000 idle, a browser's headers", idle.with(func(e *entrant) { e.browser = true }).on(pollmux, uws), ratio(bytesPerConn, 1, uws)),
+		{
+			name: "reconnect", title: "15,000 reconnect at once, 1,000 stay", rounds: 3,
+			entrants: append(stayers.on(pollmux, gws, uws), stayers.with(netListen).as(onNetHTTP, pollmux)),
+			measure:  measureStorm, metrics: []metric{stayersP99, untilBack, p50}, published: 2,
+		},
+		idleRow("idle", "15,000 idle", idle.on(libraries...), atMost(goroutines, 0)),
+		{
+			name: "uncollected", title: "Right after 15,000 handshakes", entrants: idle.on(pollmux, uws), rounds: closeRace,
+			measure: measureIdle, metrics: []metric{uncollected, bytesPerConn}, targets: []target{ratio(uncollected, 1, uws)},
+		},
+		idleRow("idle-browser", "15,000 idle, a browser's headers", browser.with(func(e *entrant) { e.spec.KeepOneHeader = true }).on(pollmux, uws), ratio(bytesPerConn, 1, uws)).times(closeRace),
+		idleRow("idle-headers", "The same, and pollmux keeps all headers", browser.on(pollmux)),
 		idleRow("idle-wss", "5,000 idle over wss", idle.at(5000).with(overTLS).on(pollmux, gws, uws)),
 	}
+}
+
+func httpRows() []row {
+	page := echo(1).at(50).with(func(e *entrant) { e.spec.Work.Page = true })
+	httpRow := func(name, title string, keepAlive bool) row {
+		return row{
+			name: name, title: title, rounds: closeRace,
+			entrants: []entrant{page.as(pollmux, pollmux), page.with(netListen).as(onNetHTTP, pollmux)},
+			measure:  measureHTTP(keepAlive), metrics: []metric{cpuPerRequest}, targets: []target{ratio(cpuPerRequest, 1.05, onNetHTTP)},
+		}
+	}
+	return []row{httpRow("http", "GET, with keep-alive", true), httpRow("http-close", "GET, each on a new connection", false)}
 }
 
 func roomRows() []row {
@@ -151,11 +179,30 @@ func roomRows() []row {
 	}
 }
 
+func historyRows() []row {
+	historyRow := func(name, title string, depth int, measure func(*trial) figures, m metric, limit float64) row {
+		followers := workload(servers.Follow, load.Follow, depth).at(10_000).with(func(e *entrant) { e.spec.Work.History = true })
+		return row{
+			name: name, title: title, entrants: followers.on(pollmux, centrifuge), rounds: 3,
+			measure: measure, metrics: []metric{m}, targets: []target{ratio(m, limit, centrifuge)},
+		}
+	}
+	return []row{
+		historyRow("follow-1", "Publish to 10,000 followers, singly", 1, measureTraffic, cpuPerDelivery, 0.8),
+		historyRow("follow-16", "Publish to 10,000 followers, bursts of 16", 16, measureTraffic, cpuPerDelivery, 0.5),
+		historyRow("follow-idle", "10,000 idle followers", 1, measureIdle, bytesPerConn, 0.1).times(1),
+		historyRow("recover", "10,000 followers return and recover 20 messages", 20, measureRecovery, cpuPerReturn, 0.5),
+	}
+}
+
 func ownRows() []row {
 	constant := workload(servers.Constant, load.Routed, 16)
 	constant.plan.Messages = [][]byte{[]byte(`{"path":"/svc0/items/1000","data":{"name":"pen","count":3}}`)}
 	longer := echo(1).with(func(e *entrant) { e.stretch = 2 })
+	timed := routed(1, 100).with(func(e *entrant) { e.spec.Work.Metrics = true })
 	return []row{
+		cpuRow("prometheus", "Routed JSON, 1 per write, and the Prometheus middleware",
+			[]entrant{timed.as("with", pollmux), routed(1, 100).as("without", pollmux)}, ratio(cpuPerMessage, 1.15, "without").of("with")),
 		{
 			name: "idle-cpu", title: "15,000 idle", entrants: echo(1).at(15_000).on(pollmux), rounds: 1,
 			measure: measureIdleCPU, metrics: []metric{quietCPU, heartbeatCPU}, published: 2,

@@ -29,7 +29,7 @@ type trial struct {
 	ctx      context.Context
 	duration time.Duration
 	server   *child.Process
-	fleets   []*load.Fleet
+	cleanups []func() // close the clients
 	err      error
 }
 
@@ -43,6 +43,9 @@ func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure fu
 	config := childConfig{Spec: e.spec, WatchLocks: e.bothCores}
 	if e.spec.Server == servers.Pollmux && e.label != before {
 		config.Profiles = s.profiles
+	}
+	if e.spec.Server == centrifuge {
+		e.plan.Dialect = new(centrifugeDialect)
 	}
 	var err error
 	if e.wss {
@@ -62,8 +65,8 @@ func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure fu
 	// The server goes first: close frames then draw resets, which leave no
 	// sockets in TIME_WAIT to slow the next trial.
 	server.Stop()
-	for _, fleet := range t.fleets {
-		fleet.Close()
+	for _, cleanup := range t.cleanups {
+		cleanup()
 	}
 	return result, errors.Join(t.err, ctx.Err())
 }
@@ -88,7 +91,7 @@ func (t *trial) dial(conns int) *load.Fleet {
 	}
 	var fleet *load.Fleet
 	if fleet, t.err = load.Dial(t.ctx, target); t.err == nil {
-		t.fleets = append(t.fleets, fleet)
+		t.cleanups = append(t.cleanups, fleet.Close)
 	}
 	return fleet
 }
@@ -100,10 +103,14 @@ func (t *trial) run(fleet *load.Fleet, duration time.Duration) load.Result {
 	return t.runPlan(fleet, plan)
 }
 
-func (t *trial) runPlan(fleet *load.Fleet, plan load.Plan) (result load.Result) {
+func (t *trial) runPlan(fleet *load.Fleet, plan load.Plan) load.Result {
+	return t.runUntil(t.ctx, fleet, plan)
+}
+
+func (t *trial) runUntil(ctx context.Context, fleet *load.Fleet, plan load.Plan) (result load.Result) {
 	if t.err == nil {
 		defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection here would show as the server's latency
-		result, t.err = fleet.Run(t.ctx, plan)
+		result, t.err = fleet.Run(ctx, plan)
 		t.err = errors.Join(t.err, result.Err())
 	}
 	return result
@@ -124,6 +131,18 @@ func (t *trial) cpu() (used time.Duration) {
 		used, t.err = processCPU(t.server.Pid())
 	}
 	return used
+}
+
+// awaitQuiet waits until the server has all but stopped using its core.
+func (t *trial) awaitQuiet() {
+	for range 100 {
+		before := t.cpu()
+		time.Sleep(50 * time.Millisecond)
+		if t.cpu()-before < 2*time.Millisecond {
+			return
+		}
+	}
+	t.failf("the server stays busy with nothing to do")
 }
 
 // settle has the server collect its garbage, and returns its status after that.

@@ -4,7 +4,6 @@ package servers
 
 import (
 	"encoding/binary"
-	"net"
 	"net/http"
 	"os"
 	"syscall"
@@ -37,7 +36,7 @@ func startFloor(spec Spec) (string, error) {
 	}
 	f := &floor{epoll: epoll, in: make([]byte, 256<<10), partial: map[int32][]byte{}}
 	go func() { panic(parked.Read(f.serveReady)) }()
-	return serveHTTP(spec, net.Listen, f)
+	return serveHTTP(spec, netListen, f)
 }
 
 func (f *floor) ServeHTTP(w http.ResponseWriter, r *http.Request) {

@@ -4,7 +4,6 @@ package servers
 
 import (
 	"bytes"
-	"net"
 	"net/http"
 	"sync"
 
@@ -22,16 +21,8 @@ func startGWS(spec Spec) (string, error) {
 		ParallelEnabled:   spec.Sleep > 0,
 		PermessageDeflate: gws.PermessageDeflate{Enabled: spec.Deflate},
 	}
-	if spec.OwnListener {
-		ln, err := net.Listen("tcp", anyLoopbackPort)
-		if err != nil {
-			return "", err
-		}
-		go func() { panic(gws.NewServer(events, options).RunListener(ln)) }()
-		return ln.Addr().String(), nil
-	}
 	upgrader := gws.NewUpgrader(events, options)
-	return serveHTTP(spec, net.Listen, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return serveHTTP(spec, netListen, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if conn, err := upgrader.Upgrade(w, r); err == nil {
 			go conn.ReadLoop()
 		}

@@ -4,30 +4,42 @@ package servers
 
 import (
 	"context"
-	"net"
+	"io"
+	"net/http"
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/mux"
 	"github.com/pollmux/pollmux/internal/tools/load"
 	"github.com/pollmux/pollmux/internal/tools/load/app"
-	"github.com/pollmux/pollmux/netpoll"
+	"github.com/pollmux/pollmux/metrics/prometheus"
 	"github.com/pollmux/pollmux/router"
 )
 
-// startPollmux uses the default options, behind compat/mux as in the README.
+// startPollmux uses the default options, behind compat/mux and router.Listen.
 func startPollmux(spec Spec) (Server, error) {
 	var options []router.Option
 	if spec.Deflate {
 		options = append(options, router.WithCompression())
+	}
+	if spec.KeepOneHeader {
+		options = append(options, router.WithKeptHeaders("Origin"))
+	}
+	if spec.Work.History {
+		options = append(options, app.History())
 	}
 	ws := router.New(options...)
 	switch spec.App {
 	case Echo:
 		app.Echo(ws, spec.Sleep)
 	case Routed:
+		if spec.Work.Metrics {
+			ws.Use(prometheus.NewMiddleware())
+		}
 		app.Routed(ws, spec.Routes, spec.Work.task(), pollmuxMiddleware(spec.Work)...)
 	case Broadcast:
 		app.Broadcast(ws)
+	case Follow:
+		app.Follow(ws)
 	case Constant:
 		item := &load.Item{Name: "constant"}
 		ws.Use(json.Middleware())
@@ -46,9 +58,12 @@ func startPollmux(spec Spec) (Server, error) {
 
 	routes := mux.NewRouter()
 	routes.Handle("/ws", ws)
-	listen := net.Listen
-	if spec.Cert != "" {
-		listen = netpoll.Listen
+	if spec.Work.Page {
+		routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, Page) })
+	}
+	listen := router.Listen
+	if spec.NetListen {
+		listen = netListen
 	}
 	addr, err := serveHTTP(spec, listen, routes)
 	return Server{Addr: addr, Stats: func() Stats {
@@ -62,8 +77,8 @@ func pollmuxMiddleware(work Work) []router.HandlerFunc {
 		return nil
 	}
 	return []router.HandlerFunc{func(c *router.Context) {
-		_, cancel := context.WithTimeout(c, work.Timeout)
+		ctx, cancel := context.WithTimeout(c, work.Timeout)
 		defer cancel()
-		c.Next()
+		c.NextWith(ctx)
 	}}
 }

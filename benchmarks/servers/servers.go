@@ -12,15 +12,16 @@ import (
 	"time"
 )
 
-// The servers' names. UWS is not in Go; see ../uws.
+// The servers' names. Two are programs of their own: ../uws and ../centrifuge.
 const (
-	Pollmux = "pollmux"
-	Floor   = "floor"
-	Gorilla = "gorilla"
-	GWS     = "gws"
-	NBIO    = "nbio"
-	Coder   = "coder"
-	UWS     = "uws"
+	Pollmux    = "pollmux"
+	Floor      = "floor"
+	Gorilla    = "gorilla"
+	GWS        = "gws"
+	NBIO       = "nbio"
+	Coder      = "coder"
+	UWS        = "uws"
+	Centrifuge = "centrifuge"
 )
 
 // App is what a server does with a message.
@@ -31,6 +32,7 @@ const (
 	Echo      App = "echo"
 	Routed    App = "routed"
 	Broadcast App = "broadcast"
+	Follow    App = "follow"
 )
 
 // The applications that measure a part of pollmux alone.
@@ -50,15 +52,16 @@ const JoinMessage = "join"
 
 // Spec is a server's configuration.
 type Spec struct {
-	Server       string
-	App          App
-	Routes       int
-	Sleep        time.Duration // in each echo
-	Work         Work
-	StandardJSON bool // a peer uses encoding/json, not pollmux's JSON library
-	Deflate      bool
-	OwnListener  bool   // gws accepts by itself, without net/http
-	Cert, Key    string // PEM; with them the server speaks wss
+	Server        string
+	App           App
+	Routes        int
+	Sleep         time.Duration // in each echo
+	Work          Work
+	StandardJSON  bool // a peer uses encoding/json, not pollmux's JSON library
+	Deflate       bool
+	NetListen     bool   // pollmux listens with net.Listen, not router.Listen
+	KeepOneHeader bool   // pollmux forgets a handshake's other headers
+	Cert, Key     string // PEM; with them the server speaks wss
 }
 
 // Server is a running server. It stops with its process.
@@ -88,21 +91,23 @@ func Start(spec Spec) (Server, error) {
 	case Floor:
 		server.Addr, err = startFloor(spec)
 	case Gorilla:
-		server.Addr, err = serveHTTP(spec, net.Listen, gorillaHandler(spec))
+		server.Addr, err = serveHTTP(spec, netListen, gorillaHandler(spec))
 	case GWS:
 		server.Addr, err = startGWS(spec)
 	case NBIO:
 		server.Addr, err = startNBIO(spec)
 	case Coder:
-		server.Addr, err = serveHTTP(spec, net.Listen, coderHandler(spec))
+		server.Addr, err = serveHTTP(spec, netListen, coderHandler(spec))
 	default:
 		err = fmt.Errorf("unknown server %q", spec.Server)
 	}
 	return server, err
 }
 
-func serveHTTP(spec Spec, listen func(network, address string) (net.Listener, error), handler http.Handler) (string, error) {
-	server := &http.Server{Handler: handler}
+func netListen(server *http.Server) (net.Listener, error) { return net.Listen("tcp", server.Addr) }
+
+func serveHTTP(spec Spec, listen func(*http.Server) (net.Listener, error), handler http.Handler) (string, error) {
+	server := &http.Server{Addr: anyLoopbackPort, Handler: handler}
 	serve := server.Serve
 	if spec.Cert != "" {
 		pair, err := tls.X509KeyPair([]byte(spec.Cert), []byte(spec.Key))
@@ -112,7 +117,7 @@ func serveHTTP(spec Spec, listen func(network, address string) (net.Listener, er
 		server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{pair}}
 		serve = func(ln net.Listener) error { return server.ServeTLS(ln, "", "") }
 	}
-	ln, err := listen("tcp", anyLoopbackPort)
+	ln, err := listen(server)
 	if err != nil {
 		return "", err
 	}

@@ -17,15 +17,22 @@ const (
 	RedisValue = "a value of some thirty-two bytes"
 )
 
+// Page is the body of a plain HTTP response.
+const Page = "hello"
+
 // MissTime is how long a handler takes when its cache misses.
 const MissTime = 5 * time.Millisecond
 
-// Work is what a routed message costs beside its JSON. Every server does the same.
+// Work is what a server does beside its App, the same on every server. A build
+// that is older than one of these fields is left out of the rows that set it.
 type Work struct {
 	Redis     string        // the handler gets RedisKey from this address
 	MissOneIn int           // the handler sleeps for MissTime, at random
 	Steps     int           // the handler computes; see StepsFor
 	Timeout   time.Duration // middleware derives a context
+	Metrics   bool          // pollmux's Prometheus middleware times each message
+	Page      bool          // the server answers GET / with Page
+	History   bool          // the room is kept, as Follow needs
 }
 
 // task returns the handler's part of the work, or nil if it has none.

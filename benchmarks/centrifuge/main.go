@@ -1,0 +1,82 @@
+// Command centrifuge is the benchmark's server on centrifugal/centrifuge: one
+// channel with recovery, in memory. It speaks the protocol of internal/tools/load/child.
+package main
+
+import (
+	"context"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/centrifugal/centrifuge"
+
+	"github.com/pollmux/pollmux/internal/tools/load/child"
+)
+
+// The channel and its history are those of pollmux's server.
+const (
+	channel     = "all"
+	historySize = 1000
+	historyTTL  = 5 * time.Minute
+)
+
+// writeDelay lets a burst leave in one write, and lets a timer stand in for each
+// connection's writing goroutine.
+var writeDelay, _ = time.ParseDuration(os.Getenv("WD"))
+
+func main() {
+	node, err := newNode()
+	if err != nil {
+		log.Fatal(err)
+	}
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		log.Fatal(err)
+	}
+	handler := centrifuge.NewWebsocketHandler(node, centrifuge.WebsocketConfig{
+		ReadBufferSize:             256,
+		UseWriteBufferPool:         true,
+		ProcessCommandsOffReadLoop: os.Getenv("ONLOOP") == "",
+	})
+	go func() { log.Fatal(http.Serve(ln, handler)) }()
+
+	err = child.Serve(ln.Addr().String(), func(question string) (any, error) {
+		if question == "settle" {
+			child.Settle()
+		}
+		return child.ReadUsage(), nil
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func newNode() (*centrifuge.Node, error) {
+	node, err := centrifuge.New(centrifuge.Config{
+		UseSingleFlight: true,
+		GetChannelMediumOptions: func(string) centrifuge.ChannelMediumOptions {
+			return centrifuge.ChannelMediumOptions{SharedPositionSync: true}
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	// With the subscription made here, one command both connects and recovers.
+	node.OnConnecting(func(context.Context, centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
+		return centrifuge.ConnectReply{
+			Credentials:        &centrifuge.Credentials{},
+			Subscriptions:      map[string]centrifuge.SubscribeOptions{channel: {EnableRecovery: true}},
+			WriteDelay:         writeDelay,
+			WriteWithTimer:     os.Getenv("NOTIMER") == "",
+			MaxMessagesInFrame: -1,
+		}, nil
+	})
+	node.OnConnect(func(client *centrifuge.Client) {
+		client.OnPublish(func(_ centrifuge.PublishEvent, reply centrifuge.PublishCallback) {
+			reply(centrifuge.PublishReply{Options: centrifuge.PublishOptions{HistorySize: historySize, HistoryTTL: historyTTL}}, nil)
+		})
+	})
+	return node, node.Run()
+}
