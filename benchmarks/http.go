@@ -20,11 +20,8 @@ import (
 func measureHTTP(keepAlive bool) func(*trial) figures {
 	return func(t *trial) figures {
 		t.getPages(t.duration/5, keepAlive)
-		t.ask(askBegin)
-		before := t.cpu()
-		pages := t.getPages(t.duration, keepAlive)
-		cpu := t.cpu() - before
-		t.ask(askEnd)
+		var pages int64
+		cpu := t.inTurns(func() { pages += t.getPages(t.duration/turns, keepAlive) })
 		return figures{cpuPerRequest: per(cpu, pages) / 1e3}
 	}
 }

@@ -8,7 +8,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -182,38 +181,4 @@ func runRows(ctx context.Context, m *machine, s settings) error {
 		failures = append(failures, publish(m.checkout, measured))
 	}
 	return errors.Join(failures...)
-}
-
-// measureRow gives each entrant a new process in each round, and starts each
-// round with a different one.
-func measureRow(ctx context.Context, m *machine, s settings, r row) (rowResult, error) {
-	var redisAddr string
-	if r.redis {
-		addr, stop, err := startRedis(ctx)
-		if err != nil {
-			return rowResult{}, err
-		}
-		defer stop()
-		redisAddr = addr
-	}
-	result := rowResult{Machine: m.description, Samples: map[string]map[string][]float64{}}
-	for round := range cmp.Or(s.rounds, r.rounds) {
-		for i := range r.entrants {
-			e := r.entrants[(i+round)%len(r.entrants)]
-			e.spec.Work.Redis = redisAddr
-			figures, err := runTrial(ctx, m, s, e, r.measure)
-			if errors.Is(err, errUnknownWork) {
-				continue
-			}
-			if err != nil {
-				return result, fmt.Errorf("%s: %w", e.label, err)
-			}
-			for _, metric := range r.metrics {
-				if value, found := figures[metric]; found {
-					result.add(metric, e.label, value)
-				}
-			}
-		}
-	}
-	return result, nil
 }

@@ -59,20 +59,51 @@ func latency(result load.Result, percentile float64) float64 {
 	return per(result.Latency(percentile), time.Millisecond)
 }
 
-// measureTraffic runs the plan on warm connections. The measured part ends with
-// its last reply, so the CPU time and the count cover the same messages.
+// turns is how many parts a trial has, when the entrants of a round take turns.
+const turns = 6
+
+// inTurns returns the CPU time of all parts, and of whatever the server put off
+// until between them.
+func (t *trial) inTurns(part func()) (cpu time.Duration) {
+	t.yield()
+	t.ask(askBegin)
+	before := t.cpu()
+	for range turns {
+		part()
+		cpu = t.cpu() - before
+		t.yield()
+	}
+	t.ask(askEnd)
+	return cpu
+}
+
+// measureCost runs the plan on warm connections. Each part ends with its last
+// reply, so the CPU time and the count cover the same messages.
+func measureCost(t *trial) figures {
+	fleet := t.dial(t.conns)
+	t.run(fleet, max(t.duration/5, t.warmUp))
+	var sum load.Result
+	cpu := t.inTurns(func() {
+		result := t.run(fleet, t.duration*time.Duration(max(t.stretch, 1))/turns)
+		if t.spec.Deflate && result.Compressed != result.Messages {
+			t.failf("only %d of %d replies came compressed", result.Compressed, result.Messages)
+		}
+		sum.Messages, sum.Elapsed = sum.Messages+result.Messages, sum.Elapsed+result.Elapsed
+	})
+	return figures{cpuPerMessage: per(cpu, sum.Messages) / 1e3, perSecond: sum.PerSecond(), busy: 100 * per(cpu, sum.Elapsed)}
+}
+
+// measureTraffic is measureCost in one part, which also gives latencies and the
+// server's own counts.
 func measureTraffic(t *trial) figures {
 	fleet := t.dial(t.conns)
 	t.run(fleet, t.duration/5)
 
 	before, cpuBefore := t.ask(askBegin), t.cpu()
-	result := t.run(fleet, t.duration*time.Duration(max(t.stretch, 1)))
+	result := t.run(fleet, t.duration)
 	cpu, after := t.cpu()-cpuBefore, t.ask(askStatus)
 	t.ask(askEnd)
 
-	if t.spec.Deflate && result.Compressed != result.Messages {
-		t.failf("only %d of %d replies came compressed", result.Compressed, result.Messages)
-	}
 	f := figures{
 		cpuPerMessage:  per(cpu, result.Messages) / 1e3,
 		cpuPerDelivery: per(cpu, result.Messages) / 1e3,
@@ -93,12 +124,9 @@ func measureTraffic(t *trial) figures {
 // shows that the server has finished setting the connection up.
 func measureConnect(t *trial) figures {
 	t.run(t.dial(firstConns), 0)
-	t.ask(askBegin)
-	before := t.cpu()
-	t.run(t.dial(t.conns), 0)
-	cpu := t.cpu() - before
-	t.ask(askEnd)
-	return figures{cpuPerConn: per(cpu, t.conns) / 1e3}
+	share := max(t.conns/turns, 1)
+	cpu := t.inTurns(func() { t.run(t.dial(share), 0) })
+	return figures{cpuPerConn: per(cpu, share*turns) / 1e3}
 }
 
 // measureRecovery covers all that a follower's return costs: the handshake, the

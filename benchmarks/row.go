@@ -4,6 +4,7 @@ package main
 
 import (
 	"slices"
+	"time"
 
 	"github.com/pollmux/pollmux/benchmarks/servers"
 	"github.com/pollmux/pollmux/internal/tools/load"
@@ -74,7 +75,8 @@ type entrant struct {
 	spec      servers.Spec
 	plan      load.Plan
 	conns     int
-	stretch   int // measure this many times as long
+	stretch   int           // measure this many times as long
+	warmUp    time.Duration // at least
 	wss       bool
 	browser   bool
 	bothCores bool

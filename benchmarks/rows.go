@@ -49,7 +49,7 @@ func steady(e *entrant)   { e.plan.Rate, e.plan.Spin = 10_000, true }
 func cpuRow(name, title string, entrants []entrant, targets ...target) row {
 	return row{
 		name: name, title: title, entrants: entrants, targets: targets, rounds: closeRace,
-		measure: measureTraffic, metrics: []metric{cpuPerMessage, perSecond, busy},
+		measure: measureCost, metrics: []metric{cpuPerMessage, perSecond, busy},
 	}
 }
 
@@ -76,12 +76,15 @@ func messageRows() []row {
 
 var stepsOf150µs = sync.OnceValue(func() int { return servers.StepsFor(150 * time.Microsecond) })
 
+// learning is enough for pollmux to find out about each of 100 handlers.
+const learning = time.Second
+
 func workRows() []row {
 	workRow := func(name, title string, conns int, work servers.Work, limit float64) row {
 		return row{
 			name: name, title: title, rounds: 5,
-			entrants: routed(1, 100).at(conns).with(func(e *entrant) { e.spec.Work = work }).on(pollmux, gorilla, gws),
-			measure:  measureTraffic, metrics: []metric{perSecond, cpuPerMessage, p99, busy},
+			entrants: routed(1, 100).at(conns).with(func(e *entrant) { e.spec.Work, e.warmUp = work, learning }).on(pollmux, gorilla, gws),
+			measure:  measureCost, metrics: []metric{perSecond, cpuPerMessage, busy},
 			targets: []target{ratio(perSecond, limit, bestGoPeer)},
 		}
 	}

@@ -29,6 +29,7 @@ type trial struct {
 	ctx      context.Context
 	duration time.Duration
 	server   *child.Process
+	yield    func()   // lets the round's other entrants have a turn
 	cleanups []func() // close the clients
 	err      error
 }
@@ -39,7 +40,7 @@ var errUnknownWork = errors.New("the server does not know this row's work")
 // figures is what a trial measured.
 type figures map[metric]float64
 
-func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure func(*trial) figures) (figures, error) {
+func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure func(*trial) figures, yield func()) (figures, error) {
 	config := childConfig{Spec: e.spec, WatchLocks: e.bothCores}
 	if e.spec.Server == servers.Pollmux && e.label != before {
 		config.Profiles = s.profiles
@@ -57,7 +58,7 @@ func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure fu
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{entrant: e, ctx: ctx, duration: s.duration, server: server}
+	t := &trial{entrant: e, ctx: ctx, duration: s.duration, server: server, yield: yield}
 	if e.label == before && t.ask(askStatus).Work != e.spec.Work {
 		t.err = errUnknownWork
 	}
