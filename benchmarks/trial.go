@@ -42,7 +42,7 @@ type figures map[metric]float64
 
 func runTrial(ctx context.Context, m *machine, s settings, e entrant, measure func(*trial) figures, yield func()) (figures, error) {
 	config := childConfig{Spec: e.spec, WatchLocks: e.bothCores}
-	if e.spec.Server == servers.Pollmux && e.label != before {
+	if e.spec.Server == servers.Pollmux && e.label != before && !e.spec.NetListen {
 		config.Profiles = s.profiles
 	}
 	if e.spec.Server == centrifuge {
