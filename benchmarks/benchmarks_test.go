@@ -76,7 +76,7 @@ func resultOf(m metric, samples map[string][]float64) rowResult {
 }
 
 func TestVerdicts(t *testing.T) {
-	result := resultOf(p99, map[string][]float64{pollmux: {90, 8, 7}, gws: {9, 11}, coder: {16}, floor: {1}, uws: {2}})
+	result := resultOf(p99, map[string][]float64{pollmux: {90, 8, 7}, gws: {9, 10, 70}, coder: {900, 16, 14}, floor: {1}, uws: {2}})
 	r := row{targets: []target{
 		ratio(p99, 0.8, gws), ratio(p99, 0.79, bestGoPeer), atMost(p99, 7.9), ratio(p99, 1, nbio), atMost(p50, 1),
 	}}

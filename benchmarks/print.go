@@ -21,15 +21,15 @@ func printRow(w io.Writer, r row, result rowResult, took time.Duration) {
 	}
 	fmt.Fprintln(table)
 
-	subject, _ := result.median(lead, first)
 	for _, e := range r.entrants {
 		samples := result.sorted(lead, e.label)
 		value, ran := result.median(lead, e.label)
 		if !ran {
 			continue
 		}
+		ratio, _ := result.ratio(lead, first, e.label)
 		fmt.Fprintf(table, "%s\t%s\t%s–%s\t%s\t", e.label, formatFigure(value),
-			formatFigure(samples[0]), formatFigure(samples[len(samples)-1]), formatFigure(subject/value))
+			formatFigure(samples[0]), formatFigure(samples[len(samples)-1]), formatFigure(ratio))
 		for _, m := range r.metrics[1:] {
 			fmt.Fprintf(table, "%s\t", result.cell(m, e.label))
 		}

@@ -40,11 +40,25 @@ func (r rowResult) sorted(m metric, label string) []float64 {
 }
 
 func (r rowResult) median(m metric, label string) (value float64, found bool) {
-	samples := r.sorted(m, label)
-	if len(samples) == 0 {
+	return middle(r.sorted(m, label))
+}
+
+// ratio is the median of the rounds' own ratios, so that a slow round cancels out.
+func (r rowResult) ratio(m metric, label, against string) (value float64, found bool) {
+	figures, bases := r.Samples[string(m)][label], r.Samples[string(m)][against]
+	ratios := make([]float64, min(len(figures), len(bases)))
+	for round := range ratios {
+		ratios[round] = figures[round] / bases[round]
+	}
+	slices.Sort(ratios)
+	return middle(ratios)
+}
+
+func middle(sorted []float64) (value float64, found bool) {
+	if len(sorted) == 0 {
 		return 0, false
 	}
-	return (samples[(len(samples)-1)/2] + samples[len(samples)/2]) / 2, true
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2, true
 }
 
 // cell returns the median as text, or nothing if the entrant did not run.

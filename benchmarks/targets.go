@@ -76,15 +76,15 @@ func (t target) judge(result rowResult) (v verdict, ran bool) {
 	}
 
 	v.goal += fmt.Sprintf("%g × %s", t.limit, t.against)
-	base, baseRan := result.median(t.metric, t.against)
+	value, ran = result.ratio(t.metric, t.subject, t.against)
 	best := ""
 	if t.against == bestGoPeer {
 		for _, peer := range goPeers {
-			if figure, found := result.median(t.metric, peer); found && (!baseRan || t.metric.beats(figure, base)) {
-				base, baseRan, best = figure, true, " "+peer
+			if toPeer, found := result.ratio(t.metric, t.subject, peer); found && (!ran || t.metric.beats(value, toPeer)) {
+				value, ran, best = toPeer, true, " "+peer
 			}
 		}
 	}
-	v.measured, v.met = formatFigure(value/base)+" ×"+best, value/base == t.limit || t.metric.beats(value/base, t.limit)
-	return v, ran && baseRan
+	v.measured, v.met = formatFigure(value)+" ×"+best, value == t.limit || t.metric.beats(value, t.limit)
+	return v, ran
 }
