@@ -104,12 +104,19 @@ func (p *Pool) Add(conn net.Conn, early []byte, handler Handler, config *Config)
 // pattern of arrivals, such as short and long connections in turn.
 func (p *Pool) leastBusy() *worker {
 	const goldenStep = 0x9e3779b9
-	first := int(uint64(p.tie.Add(goldenStep)) * uint64(len(p.workers)) >> 32)
-	best := p.workers[first]
+	first := int(uint64(p.tie.Load()) * uint64(len(p.workers)) >> 32)
+	best, least, tied := p.workers[first], p.workers[first].load.Load(), false
 	for i := 1; i < len(p.workers); i++ {
-		if w := p.workers[(first+i)%len(p.workers)]; w.load.Load() < best.load.Load() {
-			best = w
+		w := p.workers[(first+i)%len(p.workers)]
+		switch load := w.load.Load(); {
+		case load < least:
+			best, least, tied = w, load, false
+		case load == least:
+			tied = true
 		}
+	}
+	if tied {
+		p.tie.Add(goldenStep)
 	}
 	return best
 }
