@@ -73,7 +73,7 @@ func TestUnreadPongsAreBounded(t *testing.T) {
 	s, ws := wstest.ServeEcho(t, wstest.WS.Over("unix"), router.WithMaxWriteQueue(queue))
 	c := s.Dial(t)
 	sent := sendUntilSlowed(t, c, append(repeated(ping(filler(125)), count), text("last")))
-	expectQueuedAtMost(t, ws, queue+64<<10)
+	expectQueuedAtMost(t, ws, queue+64<<10+128<<10) // with a turn's output, and the rest of one read
 	for f := c.Next(); f != text("last"); f = c.Next() {
 		if f != pong(filler(125)) {
 			t.Fatalf("got %v", f)
