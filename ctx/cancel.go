@@ -11,7 +11,7 @@ var _ context.Context = (*Context)(nil)
 
 // Deadline returns the deadline that middleware set with NextWith, if any.
 func (c *Context) Deadline() (time.Time, bool) {
-	if s := c.scope.Load(); s != nil {
+	if s := c.scope(); s != nil {
 		return s.Deadline()
 	}
 	return time.Time{}, false
@@ -40,7 +40,7 @@ func (c *Context) Err() error {
 
 // Value returns a value from the context of a NextWith, or else [Socket.Value].
 func (c *Context) Value(key any) any {
-	if s := c.scope.Load(); s != nil {
+	if s := c.scope(); s != nil {
 		if value := s.Value(key); value != nil {
 			return value
 		}
@@ -53,11 +53,19 @@ func (c *Context) Value(key any) any {
 // cancels the handler at once. In a hook it changes neither.
 func (c *Context) Detach() { c.run().Detach() }
 
-func (c *Context) needScope() *wsconn.Scope {
-	if c.scope.Load() == nil {
-		c.scope.CompareAndSwap(nil, c.messageScope())
+// scope returns c's own context, or nil if it has not needed one.
+func (c *Context) scope() *wsconn.Scope {
+	if d := c.details.Load(); d != nil {
+		return d.readRare().scope.Load()
 	}
-	return c.scope.Load()
+	return nil
+}
+
+func (c *Context) needScope() *wsconn.Scope {
+	if c.scope() == nil {
+		c.edit().editRare().scope.CompareAndSwap(nil, c.messageScope())
+	}
+	return c.scope()
 }
 
 // messageScope is the context of the message itself, without that of any NextWith.
@@ -70,10 +78,18 @@ func (c *Context) messageScope() *wsconn.Scope {
 
 // with returns another Context for the same message.
 func (c *Context) with(ctx context.Context) *Context {
-	all := &struct {
+	all := new(struct {
 		context Context
+		details details
+		rare    rareDetails
 		scope   wsconn.Scope
-	}{Context{socket: c.socket, message: c.message}, wsconn.Scope{Context: ctx}}
-	all.context.scope.Store(&all.scope)
-	return &all.context
+	})
+	all.scope.Context, all.rare.origin = ctx, c.origin()
+	all.rare.scope.Store(&all.scope)
+	all.details.rare.Store(&all.rare)
+	inner := &all.context
+	inner.socket, inner.job = c.socket, c.job
+	inner.details.Store(&all.details)
+	inner.shared.Store(uint64(derived))
+	return inner
 }

@@ -189,8 +189,8 @@ func (c *Context) advance() *step {
 	if d.match != e.Match {
 		c.edit().match = e.Match
 	}
-	if d.rare != nil {
-		d.rare.matched = nil
+	if rare := d.rare.Load(); rare != nil {
+		rare.matched = nil
 	}
 	j.step++
 	return &e.Steps[j.step-1]

@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 
 	"github.com/pollmux/pollmux/internal/pattern"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // ErrContextFreed is returned by Unmarshal after the handler has returned.
@@ -33,9 +32,14 @@ type Context struct {
 	// ErrorStack is the stack of the panic that set Error, if one did.
 	ErrorStack string
 
+	// Each message allocates a Context, and each 16 bytes more cost 2% of a fast one.
 	socket *Socket
-	*message
-	scope atomic.Pointer[wsconn.Scope] // set by NextWith, or else on demand
+	// job is recycled, perhaps for another client, and may be reached in three ways only:
+	// from within the chain, by a call that counts as live; through pin, which keeps it
+	// from being used again; and to read the borrowed bytes, if they are not yet freed.
+	job     *job
+	details atomic.Pointer[details]
+	shared  atomic.Uint64 // a state
 }
 
 // Path returns the message's path, which is empty until a codec has set it.
@@ -54,7 +58,7 @@ func (c *Context) Params() MessageParams {
 //go:noinline
 func (c *Context) fillParams(params pattern.Params) {
 	if d := c.read(); d.readRare().matched != nil {
-		pattern.Fill(d.match, *d.rare.matched, params)
+		pattern.Fill(d.match, *d.readRare().matched, params)
 	} else if d.match != nil {
 		pattern.Fill(d.match, d.path, params)
 	}
@@ -75,7 +79,11 @@ func (c *Context) MessageID() string {
 	if id := c.read().id; id != "" {
 		return id
 	}
-	return derivedID(c.socket.serial, uint64(c.serial)+1)
+	number := &c.edit().editRare().number
+	if number.Load() == 0 {
+		number.CompareAndSwap(0, serials.Add(1))
+	}
+	return derivedID(number.Load())
 }
 
 // MessageType returns the frame type of the message. In hooks it is MessageText.

@@ -97,7 +97,7 @@ func (c *Context) handleEvent(format *codec.Codec, envelope *codec.Envelope) boo
 		s.pong(format, c.frameType(), envelope)
 		return true
 	case event == eventCancel:
-		s.cancel(envelope.ID, c.serial)
+		s.cancel(envelope.ID, c.job.serial)
 		return true
 	case envelope.BadEvent:
 		c.edit().editRare().badEvent = "invalid envelope: event must be a string"
@@ -137,6 +137,6 @@ func (c *Context) isForLibrary() bool {
 		return false
 	}
 	j.answers = nil
-	r.answer <- standalone(c.socket, details{id: d.id, path: d.path, encoding: d.encoding}, bytes.Clone(j.data), bytes.Clone(j.payload))
+	r.answer <- standalone(c.socket, &details{id: d.id, path: d.path, encoding: d.encoding}, bytes.Clone(j.data), bytes.Clone(j.payload))
 	return true
 }

@@ -57,7 +57,7 @@ var detached = newEndpoint(&settings.Settings{Behaviour: settings.Behaviour{Vela
 // Sending on it fails.
 func NewSocket(headers http.Header) *Socket {
 	facts := handshake.Pack(&http.Request{Header: headers}, "")
-	s := &Socket{endpoint: detached, facts: facts, serial: socketSerial.Add(1)}
+	s := &Socket{endpoint: detached, facts: facts, serial: serials.Add(1)}
 	s.negotiate(slices.Collect(handshake.Tokens(headers, handshake.ProtocolHeader)), "")
 	return s
 }
@@ -75,7 +75,7 @@ func NewContext(socket *Socket, message *InboundMessage, handlers ...any) *Conte
 	if message == nil {
 		message = new(InboundMessage)
 	}
-	c := standalone(socket, details{id: cmp.Or(message.ID, formatUUID(randomBytes())), path: message.Path}, message.Data, message.Data)
+	c := standalone(socket, &details{id: cmp.Or(message.ID, formatUUID(randomBytes())), path: message.Path}, message.Data, message.Data)
 	c.job.table = routes.Table()
 	return c
 }

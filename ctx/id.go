@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"strings"
+	"sync/atomic"
 )
 
 var (
@@ -20,13 +21,15 @@ func randomBytes() (b [16]byte) {
 	return b
 }
 
-// derivedID returns a UUID that needs no storing: the same numbers always give
+// serials numbers sockets, and the messages that need an id and have none.
+var serials atomic.Uint64
+
+// derivedID returns a UUID that needs no storing: the same number always gives
 // the same one, and it cannot be guessed from another.
-func derivedID(socket, message uint64) string {
-	var seed [32]byte
+func derivedID(serial uint64) string {
+	var seed [24]byte
 	copy(seed[:], idSecret[:])
-	binary.LittleEndian.PutUint64(seed[16:], socket)
-	binary.LittleEndian.PutUint64(seed[24:], message)
+	binary.LittleEndian.PutUint64(seed[16:], serial)
 	sum := sha256.Sum256(seed[:])
 	return formatUUID([16]byte(sum[:16]))
 }

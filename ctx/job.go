@@ -11,7 +11,7 @@ import (
 )
 
 // job is the part of a message that is needed only while its handlers run. A worker
-// fills the same one in for its next message; see message for how to reach it.
+// fills the same one in for its next message; see Context for how to reach it.
 type job struct {
 	run      wsconn.Run
 	context  *Context // the first
@@ -20,6 +20,7 @@ type job struct {
 	table    *table
 	entry    *entry // the last that matched
 	step     int32  // index of entry's next handler
+	serial   uint32 // counts the connection's messages
 	progress progress
 	answers  *request // that it was found to answer when it arrived
 
@@ -52,7 +53,7 @@ func (a *app) Job(spare wsconn.Job, kind schedule.Kind, op frame.Op, payload []b
 		payload = bytes.Clone(payload)
 	}
 	j.data, j.payload, j.table, j.entry, j.progress = payload, payload, routes, nil, 0
-	initial := state(op) | oneLive
+	initial := state(op) | oneLive | 1<<armedShift
 	switch kind {
 	case schedule.Answer:
 		j.answers, st.answered = st.answered, nil
@@ -74,27 +75,20 @@ func (a *app) Lost(messages int) {
 func (s *Socket) newContext(j *job, initial state) (c *Context) {
 	op := uint32(initial & typeBits)
 	if enc := s.encoding.Load(); enc == nil {
-		all := new(struct {
-			context Context
-			message message
-		})
-		c = &all.context
-		c.message = &all.message
+		c = new(Context)
 	} else {
 		all := new(struct {
 			context Context
-			message message
 			details details
 		})
 		c = &all.context
-		c.message = &all.message
 		c.details.Store(&all.details)
 		if op == 0 {
 			all.details.encoding = enc
 		}
 	}
 	s.messages++
-	c.socket, c.job, c.serial = s, j, s.messages
+	c.socket, c.job, j.serial = s, j, s.messages
 	c.shared.Store(uint64(initial))
 	if op != 0 && s.lastType.Load() != op {
 		s.lastType.Store(op)
@@ -132,9 +126,9 @@ func (j *job) finish() (reusable bool) {
 }
 
 // standalone returns a Context that belongs to no loop and owns its bytes.
-func standalone(s *Socket, d details, data, payload []byte) *Context {
-	c := &Context{socket: s, message: &message{job: &job{data: data, payload: payload}}}
-	c.details.Store(&d)
+func standalone(s *Socket, d *details, data, payload []byte) *Context {
+	c := &Context{socket: s, job: &job{data: data, payload: payload}}
+	c.details.Store(d)
 	c.shared.Store(uint64(state(MessageText) | oneLive))
 	c.arm(1)
 	return c

@@ -13,7 +13,7 @@ import (
 // Prepare makes the Socket for an upgrade, and returns the subprotocol to confirm.
 // serve is nil unless a function gets the connection.
 func (e *endpoint) Prepare(r *http.Request, u *settings.Upgrade, serve SessionFunc) (*wsconn.Conn, wsconn.App, string) {
-	s := &Socket{endpoint: e, serial: socketSerial.Add(1)}
+	s := &Socket{endpoint: e, serial: serials.Add(1)}
 	if u.Values != nil {
 		s.needStorage().values = u.Values
 	}

@@ -103,7 +103,7 @@ func (c *Context) explainError() *Error {
 	case codeBadEnvelope:
 		level, line, private = slog.LevelDebug, "pollmux: bad envelope", answer.Message
 	case codeBadData:
-		level, line, private = slog.LevelDebug, "pollmux: bad data", "invalid data: "+c.read().rare.badData.Error()
+		level, line, private = slog.LevelDebug, "pollmux: bad data", "invalid data: "+c.read().readRare().badData.Error()
 	case codeBusy:
 		private = "server is busy"
 	case codeTimeout:
@@ -130,7 +130,7 @@ func (c *Context) foundNoRoute() bool {
 func (c *Context) explainNoRoute() *Error {
 	switch d := c.read(); {
 	case d.readRare().badEvent != "":
-		return &Error{Code: codeBadEnvelope, Message: d.rare.badEvent}
+		return &Error{Code: codeBadEnvelope, Message: d.readRare().badEvent}
 	case d.path == "":
 		return &Error{Code: codeNoRoute, Message: "no route: the message has no path"}
 	default:

@@ -33,10 +33,8 @@ type Socket struct {
 	storage  atomic.Pointer[storage] // set once, on demand
 }
 
-var socketSerial atomic.Uint64
-
 // ID returns a UUID that is the same for the life of the connection.
-func (s *Socket) ID() string { return derivedID(s.serial, 0) }
+func (s *Socket) ID() string { return derivedID(s.serial) }
 
 // Headers returns a new copy of the headers of the upgrade request.
 func (s *Socket) Headers() http.Header { return s.facts.Header() }

@@ -1,91 +1,6 @@
 package ctx
 
-import (
-	"sync/atomic"
-
-	"github.com/pollmux/pollmux/internal/pattern"
-	"github.com/pollmux/pollmux/internal/wsconn"
-)
-
-// message is what the Contexts of one message share. It is never used again, so a
-// Context can be kept. Its job is recycled, perhaps for another client, and may be
-// reached in three ways only:
-//
-//   - from within the chain, by a call that counts as live;
-//   - through pin, which keeps the job from being used again;
-//   - to read the borrowed bytes, if they are not yet freed.
-type message struct {
-	job     *job
-	details atomic.Pointer[details]
-	shared  atomic.Uint64 // a state
-	serial  uint32        // counts the connection's messages
-}
-
-// details is what handlers and codecs have said about a message. Raw messages
-// usually have none.
-type details struct {
-	path, id string
-	encoding *encoding
-	match    *pattern.Pattern // of the route that matched last
-	bound    *pattern.Pattern // of the Bind that matched last
-	rare     *rareDetails
-}
-
-type rareDetails struct {
-	matched  *string // the path that match matched, if that has been changed since
-	values   map[string]any
-	badData  error  // the last that Unmarshal returned
-	badEvent string // what is wrong with the event of a message that has no path
-}
-
-var (
-	noDetails     details
-	noRareDetails rareDetails
-)
-
-// read returns the details for reading, from any goroutine.
-func (c *Context) read() *details {
-	if c.message != nil {
-		if d := c.details.Load(); d != nil {
-			return d
-		}
-	}
-	return &noDetails
-}
-
-// edit returns the details for a handler to change. A zero Context can have some too.
-func (c *Context) edit() *details {
-	if c.message == nil {
-		c.message = new(message)
-	}
-	d := c.details.Load()
-	if d == nil {
-		d = new(details)
-		c.details.Store(d)
-	}
-	return d
-}
-
-func (d *details) readRare() *rareDetails {
-	if d.rare == nil {
-		return &noRareDetails
-	}
-	return d.rare
-}
-
-func (d *details) editRare() *rareDetails {
-	if d.rare == nil {
-		d.rare = new(rareDetails)
-	}
-	return d.rare
-}
-
-func (d *details) setPath(path string) {
-	if d.match != nil && d.readRare().matched == nil {
-		d.editRare().matched = new(d.path)
-	}
-	d.path = path
-}
+import "github.com/pollmux/pollmux/internal/wsconn"
 
 // state is what any goroutine may read or change: the MessageType, some facts, and
 // two numbers that let Next be called from another goroutine.
@@ -106,6 +21,7 @@ const (
 	split                         // a handler has returned while its Next still runs
 	pinned                        // the job stays this message's
 	freed                         // the job and the borrowed bytes are gone
+	derived                       // NextWith made this Context, and the rest of the state is its origin's
 
 	liveShift        = 16
 	armedShift       = 40
@@ -119,35 +35,50 @@ type level uint32
 func (s state) live() level  { return level((s &^ armedBits) >> liveShift) }
 func (s state) armed() level { return level(s >> armedShift) }
 
-func (m *message) state() state     { return state(m.shared.Load()) }
-func (m *message) has(s state) bool { return m.state()&s != 0 }
-func (m *message) clear(s state)    { m.shared.And(^uint64(s)) }
-func (m *message) change(from, to state) bool {
-	return m.shared.CompareAndSwap(uint64(from), uint64(to))
+// origin returns the message's first Context, which has its state and details.
+func (c *Context) origin() *Context {
+	if state(c.shared.Load())&derived != 0 {
+		return c.details.Load().rare.Load().origin
+	}
+	return c
+}
+
+func (c *Context) state() state {
+	s := state(c.shared.Load())
+	if s&derived != 0 {
+		s = state(c.details.Load().rare.Load().origin.shared.Load())
+	}
+	return s
+}
+
+func (c *Context) has(s state) bool { return c.state()&s != 0 }
+func (c *Context) clear(s state)    { c.origin().shared.And(^uint64(s)) }
+func (c *Context) change(from, to state) bool {
+	return c.origin().shared.CompareAndSwap(uint64(from), uint64(to))
 }
 
 // mark sets a bit, and returns the state before.
-func (m *message) mark(s state) state {
-	if before := m.state(); before&s != 0 {
+func (c *Context) mark(s state) state {
+	if before := c.state(); before&s != 0 {
 		return before
 	}
-	return state(m.shared.Or(uint64(s)))
+	return state(c.origin().shared.Or(uint64(s)))
 }
 
 // frameType is 0 in hooks.
-func (m *message) frameType() MessageType { return MessageType(m.state() & typeBits) }
+func (c *Context) frameType() MessageType { return MessageType(c.state() & typeBits) }
 
 // pin returns the job for good, or nil if it is too late.
-func (m *message) pin() *job {
-	if m.mark(pinned)&freed != 0 {
+func (c *Context) pin() *job {
+	if c.mark(pinned)&freed != 0 {
 		return nil
 	}
-	return m.job
+	return c.job
 }
 
 // run is pin for the job's Run. Too late, it returns one that does nothing.
-func (m *message) run() *wsconn.Run {
-	if j := m.pin(); j != nil {
+func (c *Context) run() *wsconn.Run {
+	if j := c.pin(); j != nil {
 		return &j.run
 	}
 	return &noRun
@@ -155,17 +86,22 @@ func (m *message) run() *wsconn.Run {
 
 var noRun wsconn.Run
 
-func (m *message) arm(at level) { m.shared.Or(uint64(at) << armedShift) }
+// arm allows one call of Next. A message starts with its first level armed.
+func (c *Context) arm(at level) {
+	if c.state().armed() != at {
+		c.origin().shared.Or(uint64(at) << armedShift)
+	}
+}
 
 // enter makes a call live, and returns its level, or 0 if it may not go on. A call
 // of Next needs an armed level, and uses it up.
-func (m *message) enter(isNext bool) level {
+func (c *Context) enter(isNext bool) level {
 	for {
-		s := m.state()
+		s := c.state()
 		if s.live() == 0 || isNext && s.armed() == 0 {
 			return 0
 		}
-		if next := s&^armedBits + oneLive; m.change(s, next) {
+		if next := s&^armedBits + oneLive; c.change(s, next) {
 			return next.live()
 		}
 	}
@@ -173,42 +109,42 @@ func (m *message) enter(isNext bool) level {
 
 // disarm is called when the handler at a level has returned. It reports whether
 // the chain is split.
-func (m *message) disarm(at level) bool {
+func (c *Context) disarm(at level) bool {
 	for {
-		s := m.state()
+		s := c.state()
 		next := s
 		if s.armed() == at {
 			next &^= armedBits
 		}
 		if s&split == 0 && s.live() > at {
-			m.job.splitAt.Store(uint32(at))
+			c.job.splitAt.Store(uint32(at))
 			next |= split
 		}
-		if next == s || m.change(s, next) {
+		if next == s || c.change(s, next) {
 			return next&split != 0
 		}
 	}
 }
 
 // exit undoes enter.
-func (m *message) exit() {
-	if j := m.job; state(m.shared.Add(^uint64(oneLive-1))).live() == 0 {
+func (c *Context) exit() {
+	if j := c.job; state(c.origin().shared.Add(^uint64(oneLive-1))).live() == 0 {
 		close(j.lastOut)
 	}
 }
 
 // end is exit for the first level. It waits for calls that are still live on other
 // goroutines, adds final to the state, and reports whether the job can be used again.
-func (m *message) end(final state) (reusable bool) {
-	if s := m.state(); s.live() == 1 && m.change(s, (s-oneLive)|final) {
+func (c *Context) end(final state) (reusable bool) {
+	if s := c.state(); s.live() == 1 && c.change(s, (s-oneLive)|final) {
 		return s&(pinned|split) == 0
 	}
-	j := m.job
+	j := c.job
 	j.lastOut = make(chan struct{})
-	if m.exit(); m.state().live() > 0 {
+	if c.exit(); c.state().live() > 0 {
 		j.run.Detach() // their caller has given them up
 	}
 	<-j.lastOut
-	m.shared.Or(uint64(final))
+	c.origin().shared.Or(uint64(final))
 	return false
 }

@@ -58,7 +58,7 @@ func runStream(c *Context, produce func(c *Context, send func(item any) error) e
 			c.markReplied() // so that no error follows either
 		}
 	}()
-	if err := st.addStream(id.Text, c.serial, s); err != nil || s.cancelled.Load() {
+	if err := st.addStream(id.Text, c.job.serial, s); err != nil || s.cancelled.Load() {
 		return err
 	}
 	err := func() error {
