@@ -105,10 +105,10 @@ func (j *job) Do() (reusable bool) {
 func (j *job) finish() (reusable bool) {
 	c := j.context
 	e := c.socket.endpoint
-	if c.Error != nil && !e.behaviour.Velaros && j.run.Kind() == schedule.OpenHook {
-		c.refuseClient()
-	}
 	if c.Error != nil || c.ErrorStack != "" || c.ranOutUnbound() {
+		if c.Error != nil && !e.behaviour.Velaros && j.run.Kind() == schedule.OpenHook {
+			c.refuseClient()
+		}
 		c.report()
 	}
 	if e.behaviour.Velaros {

@@ -2,9 +2,11 @@ package ctx
 
 import (
 	"fmt"
+	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/internal/buffer"
 	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/frame"
 	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
@@ -63,7 +65,7 @@ func (c *Context) sendWith(valve *wsconn.Valve, format *codec.Codec, header code
 		return err
 	}
 	scratch.B = payload
-	return c.socket.write(valve, c.frameType(), format.Kind == codec.JSON, payload)
+	return c.socket.write(valve, c.frameType(), contentOf(format), payload)
 }
 
 // Send is [Context.Send] with the codec and the frame type that the connection
@@ -79,7 +81,7 @@ func (s *Socket) SendText(text string) error {
 
 // SendBinary sends a binary message as it is, past any codec.
 func (s *Socket) SendBinary(data []byte) error {
-	return s.noteSent(s.write(nil, MessageBinary, false, data))
+	return s.noteSent(s.write(nil, MessageBinary, binaryData, data))
 }
 
 // noteSent counts a send by a handler as its answer to an Error, as Context.Send
@@ -103,7 +105,10 @@ func (s *Socket) send(enc *encoding, kind MessageType, id codec.ID, data any) er
 		if err != nil {
 			return err
 		}
-		return s.write(nil, kind, enc.codec == nil || enc.codec.Kind == codec.JSON, payload)
+		if enc.codec == nil || enc.codec.Kind == codec.JSON {
+			return s.write(nil, kind, likelyText, payload)
+		}
+		return s.write(nil, kind, binaryData, payload)
 	case enc != nil && enc.codec != nil:
 		scratch := buffer.Get(1 << 10)
 		defer scratch.Release()
@@ -112,27 +117,48 @@ func (s *Socket) send(enc *encoding, kind MessageType, id codec.ID, data any) er
 			return err
 		}
 		scratch.B = payload
-		return s.write(nil, kind, enc.codec.Kind == codec.JSON, payload)
+		return s.write(nil, kind, contentOf(enc.codec), payload)
 	case enc != rawEncoding && s.endpoint.behaviour.Velaros:
 		return errNoMarshaller
 	}
 	switch data := data.(type) {
 	case []byte:
-		return s.write(nil, kind, false, data)
+		return s.write(nil, kind, binaryData, data)
 	case string:
 		scratch := buffer.Get(len(data))
 		defer scratch.Release()
-		return s.write(nil, kind, true, append(scratch.B, data...))
+		return s.write(nil, kind, likelyText, append(scratch.B, data...))
 	default:
 		return fmt.Errorf("cannot send a %T: %w", data, errNoMarshaller)
 	}
 }
 
-// write takes the frame type from kind, else from the last message, else from text.
-func (s *Socket) write(valve *wsconn.Valve, kind MessageType, text bool, payload []byte) error {
+// content is what is known of a payload.
+type content uint8
+
+const (
+	binaryData  content = iota
+	likelyText          // from the application
+	checkedText         // UTF-8 for certain
+)
+
+func contentOf(format *codec.Codec) content {
+	if format.Kind == codec.JSON {
+		return checkedText
+	}
+	return binaryData
+}
+
+// write takes the frame type from kind, else from the last message, else from what.
+// Only UTF-8 goes out as text.
+func (s *Socket) write(valve *wsconn.Valve, kind MessageType, what content, payload []byte) error {
 	if kind == 0 {
 		kind = MessageType(s.lastType.Load())
 	}
 	s.member.CatchUp()
-	return s.conn.Send(valve, kind == MessageText || kind == 0 && text, payload)
+	op := frame.Binary
+	if (kind == MessageText || kind == 0 && what != binaryData) && (what == checkedText || utf8.Valid(payload)) {
+		op = frame.Text
+	}
+	return s.conn.Send(valve, op, payload)
 }

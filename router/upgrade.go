@@ -40,7 +40,7 @@ func ContextValues(keys ...any) UpgradeOption {
 func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	r.ready()
 	if r.settings.Load().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) {
-		r.noteRefusal(req, refuse(http.StatusBadRequest, "the request lacks the header Upgrade: websocket"))
+		_ = r.noteRefusal(req, refuse(http.StatusBadRequest, "the request lacks the header Upgrade: websocket"))
 		w.WriteHeader(http.StatusBadRequest)
 		_, _ = w.Write([]byte("Bad Request. Expected websocket upgrade request"))
 		return

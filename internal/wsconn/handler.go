@@ -55,7 +55,11 @@ func (r *Run) Enter(h *Handler, outermost bool) (call Call, admitted bool) {
 	if !r.timing.on && !r.tracked.Load() && !h.Profile.Suspect() || r.conn == nil {
 		return call, true
 	}
+	return r.enterWatched(h, call)
+}
 
+// enterWatched is the rest of Enter for a Run that is timed, tracked or suspect.
+func (r *Run) enterWatched(h *Handler, call Call) (_ Call, admitted bool) {
 	now := monotonic()
 	r.endStretch(call.outer, now)
 	suspect := h.Profile.Suspect()
@@ -85,23 +89,18 @@ func (r *Run) Enter(h *Handler, outermost bool) (call Call, admitted bool) {
 // Leave comes after each handler, on the goroutine that called Enter. With split
 // set, the chain runs on two goroutines, and nothing more is learned from it.
 func (r *Run) Leave(h *Handler, call Call, split bool) {
-	if call.sample != nil {
-		defer call.sample.End()
-	}
-	if split {
-		return
-	}
-	if call.outer != nil {
+	if !split && call.outer != nil {
 		r.handler.Store(call.outer)
 	}
-	if !r.timing.on && !r.tracked.Load() || r.conn == nil {
-		return
+	if !split && (r.timing.on || r.tracked.Load()) && r.conn != nil {
+		now := monotonic()
+		if r.endStretch(h, now); call.outer != nil {
+			r.moves(call.outer)
+			r.timing.since, r.timing.afterNext = now, true
+		}
 	}
-	now := monotonic()
-	r.endStretch(h, now)
-	if call.outer != nil {
-		r.moves(call.outer)
-		r.timing.since, r.timing.afterNext = now, true
+	if call.sample != nil {
+		call.sample.End()
 	}
 }
 

@@ -35,9 +35,11 @@ type timeSlice struct {
 }
 
 func (s *timeSlice) spend() (over bool) {
-	if s.steps++; s.steps%stepsPerCheck != 0 {
-		return false
-	}
+	s.steps++
+	return s.steps%stepsPerCheck == 0 && s.isOver()
+}
+
+func (s *timeSlice) isOver() bool {
 	now := monotonic()
 	if s.end == 0 {
 		s.end = now + sliceLength
@@ -165,7 +167,10 @@ func (c *Conn) admit(t *netpoll.Turn, m *frame.Message) bool {
 		c.needTransient().allowance += cost
 	}
 
-	fate, mayStartEarly := c.fateOfNext()
+	fate, mayStartEarly := schedule.StartNow, true
+	if c.Busy() {
+		fate, mayStartEarly = c.fateOfNext()
+	}
 	switch found := c.app.Inspect(m.Op, m.Payload, fate); {
 	case found == Answer:
 		return c.start(t, schedule.Answer, m)
@@ -187,9 +192,6 @@ func (c *Conn) admit(t *netpoll.Turn, m *frame.Message) bool {
 }
 
 func (c *Conn) fateOfNext() (fate schedule.Fate, mayStartEarly bool) {
-	if c.schedule.Load() == nil {
-		return schedule.StartNow, true
-	}
 	c.update(func(s *schedule.Schedule, _ time.Duration) {
 		fate, mayStartEarly = s.Admit(schedule.Link{Congested: c.congested()}), s.MayStartEarly()
 	})

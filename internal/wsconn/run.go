@@ -85,11 +85,15 @@ func (c *Conn) prepareBorrowed(kind schedule.Kind, m *frame.Message) *Run {
 
 func (c *Conn) prepare(kind schedule.Kind, op frame.Op, payload []byte) *Run {
 	w := c.worker
-	job, r := c.app.Job(w.spare, kind, op, payload)
+	var spare Job
+	if w.spare != nil {
+		spare = w.spare.job
+	}
+	job, r := c.app.Job(spare, kind, op, payload)
 	if job == nil {
 		return nil
 	}
-	if job != w.spare {
+	if r != w.spare {
 		r.job = job
 	}
 	if r.task.Kind != schedule.Session {
@@ -123,7 +127,7 @@ func (c *Conn) run(t *netpoll.Turn, r *Run, bytes *buffer.Buffer) (kept bool) {
 			w.current = nil
 		}
 		if kept && reusable && !r.tracked.Load() {
-			w.spare, r.conn = r.job, nil
+			w.spare, r.conn = r, nil
 		} else {
 			r.end()
 		}

@@ -13,10 +13,10 @@ import (
 // ErrClosed is returned by a send on a connection that has closed.
 var ErrClosed = fmt.Errorf("the WebSocket is closed: %w", net.ErrClosed)
 
-// Send writes one message and does not keep payload. When the write queue is
-// full it waits, off the loop. After a close by the server, only the close hooks
-// can still send. valve may be nil.
-func (c *Conn) Send(valve *Valve, text bool, payload []byte) error {
+// Send writes one message and does not keep payload, which must be UTF-8 if op is
+// Text. When the write queue is full it waits, off the loop. After a close by the
+// server, only the close hooks can still send. valve may be nil.
+func (c *Conn) Send(valve *Valve, op frame.Op, payload []byte) error {
 	if c.net == nil {
 		return ErrClosed
 	}
@@ -24,7 +24,7 @@ func (c *Conn) Send(valve *Valve, text bool, payload []byte) error {
 	if closed && !c.InCloseHooks() {
 		return c.closedError()
 	}
-	op, body, compressed := frame.DataOp(text, payload), payload, false
+	body, compressed := payload, false
 	if c.parser.Deflate {
 		if packed := c.parser.Window.Deflate(payload); packed != nil {
 			defer packed.Release()
@@ -33,8 +33,13 @@ func (c *Conn) Send(valve *Valve, text bool, payload []byte) error {
 	}
 	var scratch [frame.MaxHeader]byte
 	header := frame.AppendHeader(scratch[:0], op, len(body), compressed)
-	err := netpoll.ErrFull
-	if c.lineIsEmpty() {
+	var err error
+	switch {
+	case !c.lineIsEmpty():
+		err = netpoll.ErrFull
+	case valve == nil:
+		err = c.net.Send(header, body)
+	default:
 		err = valve.pass(c.net, header, body)
 	}
 	if err != nil {
