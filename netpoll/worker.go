@@ -15,6 +15,9 @@ const (
 	minReadSize    = 80 << 10
 	corkSize       = 64 << 10
 	eventsPerTurn  = 256
+	// A turn can last milliseconds, for which the collector would wait to go on
+	// marking while every write of a pointer pays for it.
+	eventsPerYieldCheck = 8
 
 	yieldAfter = 250 * time.Microsecond
 	parkAfter  = 2 * time.Millisecond
@@ -101,7 +104,9 @@ func (w *worker) run(r *runner.Runner) {
 		switch {
 		case len(w.events) > 0:
 			e := w.events[0]
-			w.events = w.events[1:]
+			if w.events = w.events[1:]; len(w.events)%eventsPerYieldCheck == eventsPerYieldCheck-1 {
+				w.yieldIfDue(monotonic())
+			}
 			if c := w.conns[e.slot]; c != nil {
 				t.serve(c, e.ready)
 			}
@@ -178,9 +183,8 @@ func (w *worker) wait() {
 	if now-w.lastPark > parkAfter {
 		park, w.lastPark = w.pool.usesEveryCore(), now
 	}
-	if !park && now-w.lastYield > yieldAfter {
-		runtime.Gosched()
-		w.lastYield = monotonic()
+	if !park {
+		w.yieldIfDue(now)
 	}
 	w.slept, w.tookTasks = false, false
 	w.events = w.poller.wait(park)
@@ -188,6 +192,13 @@ func (w *worker) wait() {
 		w.asleep.Store(false)
 		w.lastYield = monotonic()
 		w.lastPark = w.lastYield
+	}
+}
+
+func (w *worker) yieldIfDue(now time.Duration) {
+	if now-w.lastYield > yieldAfter {
+		runtime.Gosched()
+		w.lastYield = monotonic()
 	}
 }
 
