@@ -71,8 +71,7 @@ func exportedAPI(t *testing.T) (lines []string) {
 			t.Fatal(err)
 		}
 		for _, name := range pkg.Scope().Names() {
-			// These two are exported only so that package router can reach them.
-			if object := pkg.Scope().Lookup(name); object.Exported() && (path != module+"ctx" || !strings.HasSuffix(name, "Endpoint")) {
+			if object := pkg.Scope().Lookup(name); object.Exported() {
 				for _, fact := range describe(object) {
 					lines = append(lines, strings.ReplaceAll(path+": "+fact, module, ""))
 				}
