@@ -50,6 +50,9 @@ func TestRowsRun(t *testing.T) {
 			tried[v] = true
 			return repeated || e.spec.Server == uws || e.spec.Server == centrifuge || r.name == "idle-cpu" // it waits for a heartbeat
 		})
+		if len(r.entrants) == 0 {
+			continue
+		}
 		for i := range r.entrants {
 			r.entrants[i].conns, r.entrants[i].plan.Spin = 4, false
 		}
