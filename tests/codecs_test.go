@@ -290,6 +290,7 @@ func TestFloodOfPingsAndCancelsFromAClientThatDoesNotReadIsBounded(t *testing.T)
 	ws := itemsRouter(t, router.WithMaxWriteQueue(queue))
 	server := wstest.Serve(t, wstest.WS.Over("unix"), ws)
 	flooder, other := server.Dial(t), server.Dial(t)
+	flooder.Patience *= 6 // the whole flood is one write
 	const count = 100_000
 	pair := []frame{event(1, "ping"), event(2, "cancel")}
 	sent := inBackground(func() error { return flooder.Write(bytes.Repeat(wstest.Bytes(pair...), count)) })

@@ -142,9 +142,10 @@ func (p *Profile) Stalled(now time.Duration) {
 	p.noteSlow(now)
 }
 
-// Took records how long a run took up to its call of Next, or to its end.
-func (p *Profile) Took(own, now time.Duration) {
-	p.charge(own)
+// Took records how long a run took up to its call of Next, or to its end. writing
+// is the part of that which it would not have spent on the loop.
+func (p *Profile) Took(own, writing, now time.Duration) {
+	p.charge(own - writing)
 	p.learnHabit(own)
 	if own >= slow {
 		p.noteSlow(now)
@@ -165,10 +166,10 @@ func (p *Profile) learnHabit(own time.Duration) {
 }
 
 // TookAfterNext records how long a run took after Next had returned.
-func (p *Profile) TookAfterNext(own time.Duration) {
+func (p *Profile) TookAfterNext(own, writing time.Duration) {
 	p.learnHabit(own)
-	if own > 2*leaveCost {
-		p.charge(own)
+	if own-writing > 2*leaveCost {
+		p.charge(own - writing)
 	}
 }
 

@@ -30,9 +30,10 @@ func (p *Profile) BeginSample(now time.Duration) *Sample {
 }
 
 // Took records the processor time so far, of a run that has lasted for own.
-func (s *Sample) Took(own time.Duration) {
+// writing is as for [Profile.Took].
+func (s *Sample) Took(own, writing time.Duration) {
 	cpu := min(max(threadTime()-s.begin, 0), own)
-	s.profile.cpu.Store(int64(cpu))
+	s.profile.cpu.Store(int64(max(cpu-writing, 0)))
 	switch {
 	case own < slow:
 	case cpu >= slow/2 && cpu >= own/16: // on a busy machine, computing gets only a share

@@ -370,7 +370,7 @@ func TestRulesHoldForRandomHandlers(t *testing.T) {
 		w := &world{T: t, random: rand.New(rand.NewPCG(seed, 0)), now: time.Second, fates: map[int]string{}}
 		w.trace = []string{fmt.Sprint("seed ", seed)}
 		w.rules = schedule.Rules{Ordered: seed%2 == 0, MaxRunning: 1 + w.random.IntN(5), Timeout: timeout}
-		w.s, w.link.Watched = schedule.New(&w.rules), seed%3 == 0
+		w.s, w.link.Watched = new(schedule.New(&w.rules)), seed%3 == 0
 		w.start(w.newRun(schedule.OpenHook, 0))
 		for range w.random.IntN(40) {
 			switch event := w.random.IntN(40); {

@@ -28,7 +28,7 @@ type Schedule struct {
 }
 
 // New returns the Schedule of a connection that is open and has nothing to do.
-func New(rules *Rules) *Schedule { return &Schedule{rules: rules} }
+func New(rules *Rules) Schedule { return Schedule{rules: rules} }
 
 // Link is what the caller knows of the socket.
 type Link struct {

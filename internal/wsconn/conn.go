@@ -36,11 +36,17 @@ type Conn struct {
 	barred    atomic.Bool // no handler but a close hook may be entered
 	slow      atomic.Bool // an Offer was refused
 
-	mu       sync.Mutex                        // never held while calling app
-	schedule atomic.Pointer[schedule.Schedule] // nil while idle; set and used under mu
-	end      *Ending                           // set with closed; guarded by mu
-	extras   atomic.Pointer[extras]            // set once, on demand
-	heldOut  atomic.Int64                      // bytes of output counted in group.buffered; set under mu
+	mu       sync.Mutex               // never held while calling app
+	schedule atomic.Pointer[activity] // nil while idle; set and used under mu
+	end      *Ending                  // set with closed; guarded by mu
+	extras   atomic.Pointer[extras]   // set once, on demand
+	heldOut  atomic.Int64             // bytes of output counted in group.buffered; set under mu
+}
+
+// activity is the state of a connection that is not idle.
+type activity struct {
+	schedule.Schedule
+	writing atomic.Int64 // time spent in the writes of Send
 }
 
 // transient is the loop's state that an idle connection does without.

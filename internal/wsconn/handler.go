@@ -28,6 +28,7 @@ type timing struct {
 	on        bool
 	afterNext bool
 	since     time.Duration     // 0 if this stretch is not being timed
+	written   time.Duration     // conn.timeWriting() at since
 	sample    *placement.Sample // of this stretch
 
 	announced atomic.Int64 // when the handler said that it may wait
@@ -82,6 +83,7 @@ func (r *Run) enterWatched(h *Handler, call Call) (_ Call, admitted bool) {
 	}
 	if r.timing.on = r.timing.on || suspect; r.timing.on {
 		r.timing.since, r.timing.afterNext, r.timing.sample = monotonic(), false, call.sample
+		r.timing.written = r.conn.timeWriting()
 	}
 	return call, true
 }
@@ -96,7 +98,7 @@ func (r *Run) Leave(h *Handler, call Call, split bool) {
 		now := monotonic()
 		if r.endStretch(h, now); call.outer != nil {
 			r.moves(call.outer)
-			r.timing.since, r.timing.afterNext = now, true
+			r.timing.since, r.timing.afterNext, r.timing.written = now, true, r.conn.timeWriting()
 		}
 	}
 	if call.sample != nil {
@@ -112,7 +114,7 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 	end, stalled := now, false
 	if r.tracked.Load() {
 		if announced := time.Duration(t.announced.Swap(0)); since == 0 {
-			since = announced
+			since, t.written = announced, 0
 		}
 		end = cmp.Or(time.Duration(t.excused.Swap(0)), now)
 		stalled = t.stalled.Swap(false)
@@ -121,15 +123,16 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 		return
 	}
 	own := max(end-since, 0)
+	writing := min(max(r.conn.timeWriting()-t.written, 0), own)
 	if sample != nil {
-		sample.Took(own)
+		sample.Took(own, writing)
 	}
 	switch {
 	case stalled:
 	case t.afterNext:
-		h.Profile.TookAfterNext(own)
+		h.Profile.TookAfterNext(own, writing)
 	default:
-		h.Profile.Took(own, now)
+		h.Profile.Took(own, writing, now)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/pollmux/pollmux/internal/frame"
 	"github.com/pollmux/pollmux/netpoll"
@@ -34,9 +35,13 @@ func (c *Conn) Send(valve *Valve, op frame.Op, payload []byte) error {
 	var scratch [frame.MaxHeader]byte
 	header := frame.AppendHeader(scratch[:0], op, len(body), compressed)
 	var err error
-	switch {
+	switch busy := c.schedule.Load(); {
 	case !c.lineIsEmpty():
 		err = netpoll.ErrFull
+	case busy != nil:
+		begin := monotonic()
+		err = valve.pass(c.net, header, body)
+		busy.writing.Add(int64(monotonic() - begin))
 	case valve == nil:
 		err = c.net.Send(header, body)
 	default:
@@ -49,6 +54,15 @@ func (c *Conn) Send(valve *Valve, op frame.Op, payload []byte) error {
 		c.countSent(1, len(payload))
 	}
 	return err
+}
+
+// timeWriting grows by the time that handlers off the loop spend writing. On the
+// loop their sends are gathered, and written when they have returned.
+func (c *Conn) timeWriting() time.Duration {
+	if busy := c.schedule.Load(); busy != nil {
+		return time.Duration(busy.writing.Load())
+	}
+	return 0
 }
 
 // sendLater follows a try that failed with err.

@@ -9,10 +9,10 @@ import (
 // workerState is a Group's part on one worker.
 type workerState struct {
 	// Owned by the loop.
-	runner  *runner.Runner // its goroutine
-	slice   timeSlice      // of the connection being served
-	current *Run           // the Job that has the loop, or has just lost it
-	spare   *Run           // of a Job that can be filled in again
+	runner  *runner.Runner                   // its goroutine
+	slice   timeSlice                        // of the connection being served
+	current *Run                             // the Job that has the loop, or has just lost it
+	spare   *Run                             // of a Job that can be filled in again
 	untimed int                              // Jobs since the last that was sampled
 	fresh   struct{ messages, bytes uint64 } // input not yet in the counters
 

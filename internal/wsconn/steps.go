@@ -15,11 +15,11 @@ func (c *Conn) update(event func(s *schedule.Schedule, now time.Duration)) (pend
 	defer c.mu.Unlock()
 	s := c.schedule.Load()
 	if s == nil {
-		s = schedule.New(&c.rules)
+		s = &activity{Schedule: schedule.New(&c.rules)}
 		c.schedule.Store(s)
 	}
 	running, bytes := s.Running(), s.Bytes()
-	event(s, monotonic())
+	event(&s.Schedule, monotonic())
 	if more := s.Running() - running; more != 0 {
 		c.group.blocked.Add(int64(more))
 	}
