@@ -358,8 +358,9 @@ func TestAllHeldInputCounts(t *testing.T) {
 	t.Run("paused", func(t *testing.T) {
 		s, ws := wstest.ServeEcho(t, wstest.WS, router.WithRateLimit(0.001, 1))
 		c := s.Dial(t)
-		c.Send(repeated(text(filler(1000)), 20)...)
-		wstest.Until(t, "the paused input is counted", func() bool { return ws.Stats().QueuedBytes > 10_000 })
+		c.Send(repeated(text(filler(100)), 20)...)
+		// The fallback's first read takes 1 KiB, and the rest may stay in the kernel.
+		wstest.Until(t, "the paused input is counted", func() bool { return ws.Stats().QueuedBytes > 800 })
 		c.Reset()
 	})
 	t.Run("in a blocked handler", func(t *testing.T) {

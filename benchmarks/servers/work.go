@@ -72,6 +72,8 @@ func compute(steps int) uint64 {
 	return x
 }
 
+var computed uint64 // keeps a result that nothing needs
+
 // StepsFor returns the Steps that take this machine the given time. A loop that
 // watched the clock would do less work whenever it was preempted.
 func StepsFor(d time.Duration) int {
@@ -79,7 +81,7 @@ func StepsFor(d time.Duration) int {
 	fastest := time.Hour
 	for range 20 {
 		start := time.Now()
-		compute(steps)
+		computed = compute(steps)
 		fastest = min(fastest, time.Since(start))
 	}
 	return int(steps * d / fastest)
