@@ -7,7 +7,6 @@ import (
 	"log"
 	"net"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/centrifugal/centrifuge"
@@ -23,8 +22,9 @@ const (
 )
 
 // writeDelay lets a burst leave in one write, and lets a timer stand in for each
-// connection's writing goroutine.
-var writeDelay, _ = time.ParseDuration(os.Getenv("WD"))
+// connection's writing goroutine. At 10 ms a burst to 10,000 is still written
+// message by message, at several times the cost.
+const writeDelay = 200 * time.Millisecond
 
 func main() {
 	node, err := newNode()
@@ -38,7 +38,7 @@ func main() {
 	handler := centrifuge.NewWebsocketHandler(node, centrifuge.WebsocketConfig{
 		ReadBufferSize:             256,
 		UseWriteBufferPool:         true,
-		ProcessCommandsOffReadLoop: os.Getenv("ONLOOP") == "",
+		ProcessCommandsOffReadLoop: true,
 	})
 	go func() { log.Fatal(http.Serve(ln, handler)) }()
 
@@ -69,7 +69,7 @@ func newNode() (*centrifuge.Node, error) {
 			Credentials:        &centrifuge.Credentials{},
 			Subscriptions:      map[string]centrifuge.SubscribeOptions{channel: {EnableRecovery: true}},
 			WriteDelay:         writeDelay,
-			WriteWithTimer:     os.Getenv("NOTIMER") == "",
+			WriteWithTimer:     true,
 			MaxMessagesInFrame: -1,
 		}, nil
 	})
