@@ -2,11 +2,21 @@ package placement
 
 import (
 	"runtime"
+	"sync/atomic"
 	"time"
 )
 
-// resampleAfter is how long one measure of a handler's processor time is used.
-const resampleAfter = 100 * time.Millisecond
+// A sampled run that waits costs two changes of thread each time. So a handler's
+// measure is renewed after resampleAfter, but only one in the process in each
+// sampleGap, until it is as old as maxSampleAge.
+const (
+	resampleAfter = 100 * time.Millisecond
+	sampleGap     = 20 * time.Millisecond
+	maxSampleAge  = 2 * time.Second
+)
+
+// lastSampleAt is when any handler's last Sample began.
+var lastSampleAt atomic.Int64
 
 // Sample tells a handler that sleeps from one that computes or was pushed off its
 // core. The system counts that for threads only, so the run keeps to its thread.
@@ -20,13 +30,22 @@ type Sample struct {
 // BeginSample returns a Sample if one is due, and otherwise nil. The same goroutine
 // must call End.
 func (p *Profile) BeginSample(now time.Duration) *Sample {
-	undecided := p.streak.Load() > 0 && p.cause.Load() == unexplained
-	if !undecided && now-time.Duration(p.sampledAt.Load()) < resampleAfter || p.sampling.Load() || p.sampling.Swap(true) {
+	if !p.sampleDue(now) || p.sampling.Load() || p.sampling.Swap(true) {
 		return nil
 	}
 	p.sampledAt.Store(int64(now))
+	lastSampleAt.Store(int64(now))
 	runtime.LockOSThread()
 	return &Sample{profile: p, preempted: preemptions(), begin: threadTime()}
+}
+
+func (p *Profile) sampleDue(now time.Duration) bool {
+	last := time.Duration(p.sampledAt.Load())
+	undecided := p.streak.Load() > 0 && p.cause.Load() == unexplained
+	if undecided || last == 0 || now-last >= maxSampleAge {
+		return true
+	}
+	return now-last >= resampleAfter && now-time.Duration(lastSampleAt.Load()) >= sampleGap
 }
 
 // Took records the processor time so far, of a run that has lasted for own.
