@@ -18,14 +18,14 @@ type poller struct {
 	fd       int
 	wakeFD   int // an edge-triggered eventfd, which therefore needs no reading
 	file     *os.File
-	parked   syscall.RawConn
+	waiter   syscall.RawConn
 	attempt  func(uintptr) bool // p.poll, bound once
 	maySleep func() bool
+	parking
 
-	mustPark bool
-	count    int
-	raw      [eventsPerTurn]unix.EpollEvent
-	events   [eventsPerTurn]event
+	count  int
+	raw    [eventsPerTurn]unix.EpollEvent
+	events [eventsPerTurn]event
 }
 
 func newPoller(maySleep func() bool) (*poller, error) {
@@ -44,8 +44,8 @@ func newPoller(maySleep func() bool) (*poller, error) {
 		unix.SetNonblock(fd, true), // makes NewFile register it with the runtime
 		epollControl(fd, unix.EPOLL_CTL_ADD, int32(wakeFD), unix.EPOLLIN|unix.EPOLLET, wakeSlot))
 	p.file = os.NewFile(uintptr(fd), "epoll")
-	p.parked, err = p.file.SyscallConn()
-	if err := errors.Join(setUpErr, err); err != nil {
+	p.waiter, err = p.file.SyscallConn()
+	if err := errors.Join(setUpErr, err, p.parking.open()); err != nil {
 		p.close()
 		return nil, err
 	}
@@ -77,11 +77,9 @@ func (p *poller) modify(fd, slot int32, _, want readiness) error {
 // started may hold the socket open, and with it the registration.
 func (p *poller) remove(fd int32) { _ = epollControl(p.fd, unix.EPOLL_CTL_DEL, fd, 0, 0) }
 
-// wait returns the next events, valid until the next call. With park set it goes
-// through the runtime's poller even if events are ready.
-func (p *poller) wait(park bool) []event {
-	p.mustPark = park
-	if err := p.parked.Read(p.attempt); err != nil {
+// wait returns the next events, valid until the next call.
+func (p *poller) wait() []event {
+	if err := p.waiter.Read(p.attempt); err != nil {
 		panic("netpoll: waiting for epoll: " + err.Error())
 	}
 	events := p.events[:0]
@@ -110,11 +108,6 @@ func (p *poller) wait(park bool) []event {
 
 // poll returns false to be called again when the epoll descriptor gets an event.
 func (p *poller) poll(uintptr) (done bool) {
-	if p.mustPark {
-		p.mustPark = false
-		p.wake()
-		return false
-	}
 	p.count = epollPoll(p.fd, p.raw[:])
 	return p.count > 0 || !p.maySleep()
 }
@@ -124,4 +117,5 @@ func (p *poller) wake() { signalEvent(p.wakeFD) }
 func (p *poller) close() {
 	_ = p.file.Close()
 	_ = unix.Close(p.wakeFD)
+	p.parking.close()
 }

@@ -5,6 +5,7 @@ package netpoll
 import (
 	"errors"
 	"os"
+	"runtime"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -90,9 +91,12 @@ func (p *poller) modify(fd, _ int32, had, want readiness) (err error) {
 // remove leaves the filters: closing the descriptor deletes them.
 func (p *poller) remove(fd int32) { delete(p.slots, fd) }
 
-// wait returns the next events, valid until the next call. It needs no parking:
-// kevent is an ordinary system call, during which the runtime can use the core.
-func (p *poller) wait(bool) []event {
+// park need not poll the network: kevent is an ordinary system call, during which
+// the runtime can use the core.
+func (*poller) park() { runtime.Gosched() }
+
+// wait returns the next events, valid until the next call.
+func (p *poller) wait() []event {
 	count := p.poll(&unix.Timespec{})
 	if count == 0 && p.maySleep() {
 		count = p.poll(nil)

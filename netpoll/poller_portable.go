@@ -4,6 +4,7 @@ package netpoll
 
 import (
 	"errors"
+	"runtime"
 	"syscall"
 )
 
@@ -23,7 +24,7 @@ func newPoller(maySleep func() bool) (*poller, error) {
 	return &poller{maySleep: maySleep, wakeUp: make(chan struct{}, 1)}, nil
 }
 
-func (p *poller) wait(bool) []event {
+func (p *poller) wait() []event {
 	if p.maySleep() {
 		<-p.wakeUp
 	}
@@ -37,6 +38,7 @@ func (p *poller) wake() {
 	}
 }
 
+func (*poller) park()  { runtime.Gosched() }
 func (*poller) close() {}
 
 // duplicate refuses every socket, so nothing below it is ever called.

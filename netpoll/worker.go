@@ -1,10 +1,8 @@
 package netpoll
 
 import (
-	"runtime"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/pollmux/pollmux/internal/runner"
 )
@@ -15,12 +13,6 @@ const (
 	minReadSize    = 80 << 10
 	corkSize       = 64 << 10
 	eventsPerTurn  = 256
-	// A turn can last milliseconds, for which the collector would wait to go on
-	// marking while every write of a pointer pays for it.
-	eventsPerYieldCheck = 8
-
-	yieldAfter = 250 * time.Microsecond
-	parkAfter  = 2 * time.Millisecond
 )
 
 // readiness is a set of things that a poller reports or is asked to watch.
@@ -66,8 +58,7 @@ type worker struct {
 	filled    int    // bytes of buf read for current
 	pinned    bool   // a handler that lost the loop holds some of them
 	slept     bool
-	lastYield time.Duration
-	lastPark  time.Duration
+	sharing   sharing
 	sweeper   sweeper
 	stopping  bool
 
@@ -98,7 +89,9 @@ func (w *worker) run(r *runner.Runner) {
 	w.runner = r
 	t := &Turn{w: w}
 	if w.current != nil {
-		t.finishServing()
+		if t.finishServing(); !t.lost {
+			w.yieldAfterHandOver()
+		}
 	}
 	for !t.lost {
 		switch {
@@ -174,42 +167,15 @@ func (w *worker) maySleep() bool {
 	return true
 }
 
-// wait starts a turn. A loop of raw system calls never enters the scheduler, so
-// one that has not slept yields to runnable goroutines, and now and then lets the
-// runtime poll the network for the others.
+// wait starts a turn.
 func (w *worker) wait() {
-	now := monotonic()
-	park := false
-	if now-w.lastPark > parkAfter {
-		park, w.lastPark = w.pool.usesEveryCore(), now
-	}
-	if !park {
-		w.yieldIfDue(now)
-	}
+	w.yieldBetweenTurns()
 	w.slept, w.tookTasks = false, false
-	w.events = w.poller.wait(park)
-	if w.slept || park {
+	w.events = w.poller.wait()
+	if w.slept {
 		w.asleep.Store(false)
-		w.lastYield = monotonic()
-		w.lastPark = w.lastYield
+		w.sharing.rested(monotonic())
 	}
-}
-
-func (w *worker) yieldIfDue(now time.Duration) {
-	if now-w.lastYield > yieldAfter {
-		runtime.Gosched()
-		w.lastYield = monotonic()
-	}
-}
-
-func (p *Pool) usesEveryCore() bool {
-	awake := 0
-	for _, w := range p.workers {
-		if !w.asleep.Load() {
-			awake++
-		}
-	}
-	return awake >= p.cores
 }
 
 // attach runs after the turn's events, so none of them can name the slot it takes.

@@ -1,0 +1,89 @@
+package netpoll
+
+import (
+	"runtime"
+	"time"
+)
+
+// A loop of raw system calls never enters the scheduler. So one that has not slept
+// yields to runnable goroutines, and now and then parks, which lets the runtime
+// poll the network for the others.
+const (
+	yieldAfter = 250 * time.Microsecond
+	parkAfter  = 2 * time.Millisecond
+
+	// A turn can last milliseconds, for which the collector would wait to go on
+	// marking while every write of a pointer pays for it.
+	eventsPerYieldCheck = 8
+
+	// Handlers that left the loop mostly wait for a database. Unless they hear its
+	// answers before many more start, all of them queue for its few connections,
+	// which costs more than the same wait in the sockets.
+	handOversPerPark = 3
+
+	// A goroutine that computes keeps the core for a whole time slice at each yield.
+	// After so long a wait the loop is selfish for a while: it takes a slice too,
+	// and leaves the sharing to the runtime.
+	longWait   = 8 * time.Millisecond
+	selfishFor = 50 * time.Millisecond
+)
+
+// sharing is how lately a loop has let the other goroutines run.
+type sharing struct {
+	lastYield    time.Duration
+	lastPark     time.Duration
+	handOvers    int // since lastPark
+	selfishUntil time.Duration
+}
+
+func (s *sharing) rested(now time.Duration) { s.lastYield, s.lastPark, s.handOvers = now, now, 0 }
+
+// yielded records the end of a yield or a park that began at since.
+func (s *sharing) yielded(since time.Duration) {
+	if s.lastYield = monotonic(); s.lastYield-since > longWait {
+		s.selfishUntil = s.lastYield + selfishFor
+	}
+}
+
+func (w *worker) yieldIfDue(now time.Duration) {
+	if s := &w.sharing; now-s.lastYield > yieldAfter && now >= s.selfishUntil {
+		runtime.Gosched()
+		s.yielded(now)
+	}
+}
+
+func (w *worker) yieldBetweenTurns() {
+	now := monotonic()
+	if now-w.sharing.lastPark <= parkAfter || !w.parkIfNeeded(now) {
+		w.yieldIfDue(now)
+	}
+}
+
+func (w *worker) yieldAfterHandOver() {
+	if w.sharing.handOvers++; w.sharing.handOvers >= handOversPerPark {
+		w.parkIfNeeded(monotonic())
+	}
+}
+
+func (w *worker) parkIfNeeded(now time.Duration) (parked bool) {
+	s := &w.sharing
+	s.lastPark, s.handOvers = now, 0
+	if now < s.selfishUntil || !w.pool.usesEveryCore() {
+		return false
+	}
+	w.poller.park()
+	s.yielded(now)
+	s.lastPark = s.lastYield
+	return true
+}
+
+// usesEveryCore reports that no idle thread of the runtime watches the network.
+func (p *Pool) usesEveryCore() bool {
+	awake := 0
+	for _, w := range p.workers {
+		if !w.asleep.Load() {
+			awake++
+		}
+	}
+	return awake >= p.cores
+}
