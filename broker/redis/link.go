@@ -17,6 +17,9 @@ const (
 	firstRetry   = 20 * time.Millisecond
 	slowestRetry = time.Second
 	closeTimeout = 3 * time.Second
+	// busLag is how far one node of a Cluster may be behind another. Subscribing
+	// there sooner would bring packets that the last connection has delivered.
+	busLag = 300 * time.Millisecond
 )
 
 var errLinkClosed = errors.New("the link is closed")
@@ -134,9 +137,24 @@ func (l *link) run() {
 		}
 		if c.serve(); c.worked {
 			pause = firstRetry
+			l.awaitBus()
 		}
 		time.Sleep(firstRetry / 2) // however many rooms are being joined
 		l.awaitJoin(time.After(rand.N(pause)))
+	}
+}
+
+func (l *link) onCluster() bool {
+	_, ok := l.client.(*goredis.ClusterClient)
+	return ok
+}
+
+func (l *link) awaitBus() {
+	if l.onCluster() {
+		select {
+		case <-time.After(busLag):
+		case <-l.open.Done():
+		}
 	}
 }
 
@@ -166,8 +184,7 @@ func (l *link) connect() *connection {
 func (l *link) disconnected(cause error) {
 	l.mu.Lock()
 	// The next connection to a Cluster may go to another node.
-	_, cluster := l.client.(*goredis.ClusterClient)
-	unreachable := !l.current.worked && !cluster
+	unreachable := !l.current.worked && !l.onCluster()
 	l.current, l.failure = nil, cause
 	for _, r := range l.rooms {
 		if r.state == heard {

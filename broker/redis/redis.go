@@ -19,7 +19,7 @@
 //   - After a Sentinel failover the old master keeps its subscribers for some
 //     seconds, and hears nothing from the new one.
 //   - Every node of a Cluster takes a PUBLISH or SUBSCRIBE for any channel, also
-//     while the cluster is down.
+//     while the cluster is down. A PUBLISH reaches the other nodes within busLag.
 //   - A script is atomic, and NOSCRIPT means that it did not run. Only its first
 //     write is held to maxmemory.
 //

@@ -232,3 +232,26 @@ func TestRedisReplicaRefusesAnAppendWithItsCode(t *testing.T) {
 		t.Errorf("Append = %v", err)
 	}
 }
+
+// A Cluster's bus reaches its nodes at different times: Nagle's algorithm alone holds
+// the end of a burst for 40 ms. The next node must not deliver that again.
+func TestRedisClusterRepeatsNothingOnAnotherNode(t *testing.T) {
+	t.Parallel()
+	cluster := servers.StartRedisCluster(t, 3)
+	a, b := startNode(t, redis.New(cluster.Client())), startNode(t, redis.New(cluster.Client()))
+	c := b.member("", "room")
+	for round := range 8 { // the log takes ten lines of a kind
+		for _, text := range numbers(0, 20) {
+			must(t, a.Publish("room", text))
+		}
+		c.expect(numbers(0, 20)...)
+		for _, s := range cluster {
+			s.Do("client", "kill", "type", "pubsub")
+		}
+		servers.Eventually(t, "the router has noticed", func() bool {
+			return strings.Count(b.logged(), "connection for subscriptions") > round
+		})
+		b.awaitUnheard(0)
+	}
+	c.expectHeard(a, "room")
+}
