@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -17,6 +18,9 @@ func TestBusyLoopAndComputingGoroutineShareACore(t *testing.T) {
 	const pieces = 20_000
 	for name, handOver := range map[string]bool{"on the loop": false, "handing it over": true} {
 		t.Run(name, func(t *testing.T) {
+			if handOver && need.UnderRace() {
+				t.Skip("the race detector shuffles the run queue, so a time slice does not pass on with the loop")
+			}
 			pool, err := netpoll.NewPool(1)
 			f := fixture{t, pool, "tcp"}
 			f.must(err)

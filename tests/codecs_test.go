@@ -19,6 +19,7 @@ import (
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/codecs/msgpack"
 	"github.com/pollmux/pollmux/codecs/protobuf"
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -266,7 +267,7 @@ func TestBadEventsInEveryCodec(t *testing.T) {
 // Each stream has begun, and waits on its goroutine, when its cancel is sent.
 func TestCancelFreesARunningStreamEveryTime(t *testing.T) {
 	ended, count := make(chan struct{}, 1), 10_000
-	if underRace() {
+	if need.UnderRace() {
 		count = 1000
 	}
 	inEachFormat(t, func(ws *router.Router) { ws.Bind("/watch", watch(ended)) }, func(s speaker, ws *router.Router) {

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -115,7 +116,7 @@ func TestOutOfDescriptors(t *testing.T) {
 
 // Believing the headers would take 1 GiB, and so would inflating the messages.
 func TestInputPastTheLimitIsRefusedUnderAMemoryCap(t *testing.T) {
-	if underRace() {
+	if need.UnderRace() {
 		t.Skip("the race detector needs more memory than the cap")
 	}
 	server := serveLimited(t, syscall.RLIMIT_DATA, 256<<20)

@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +15,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -198,15 +198,10 @@ func expectNoLeaks(t *testing.T) {
 	})
 }
 
-func underRace() bool {
-	info, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-}
-
 // skipUnderRace is for figures that the race detector distorts: it makes stacks
 // larger, and makes sync.Pool drop buffers.
 func skipUnderRace(t *testing.T) {
-	if underRace() {
+	if need.UnderRace() {
 		t.Skip("the race detector distorts this figure")
 	}
 }
