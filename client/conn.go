@@ -77,7 +77,7 @@ func (n *Conn) handshake() error {
 			return n.hookFailed("could not connect", err)
 		}
 	}
-	socket, response, err := dial(ctx, h, c.options.HTTPClient, n.watchdog.heard)
+	socket, response, err := dial(ctx, h, c.options.HTTPClient, n.watchdog)
 	switch {
 	case err == nil:
 		socket.SetReadLimit(int64(c.options.MaxBuffered))

@@ -19,11 +19,14 @@ type watchdog struct {
 	born    time.Time
 	heardAt atomic.Int64  // a time.Duration since born
 	suspect chan struct{} // asks for a probe now
+	writing chan struct{} // signalled as each write to the connection begins
 
 	sends, bytes int // since the last ping; only the writer touches them
 }
 
-func newWatchdog() *watchdog { return &watchdog{born: time.Now(), suspect: make(chan struct{}, 1)} }
+func newWatchdog() *watchdog {
+	return &watchdog{born: time.Now(), suspect: make(chan struct{}, 1), writing: make(chan struct{}, 1)}
+}
 
 func (w *watchdog) heard() { w.heardAt.Store(int64(time.Since(w.born))) }
 
@@ -78,15 +81,27 @@ func (n *Conn) probe() (alive bool) {
 	return false
 }
 
-// ping waits until the ping is about to be written, so that it keeps its place among the
-// messages. The reader hears the pong, and a failure is mere silence.
-func (n *Conn) ping() {
-	running := make(chan struct{})
+// ping does not wait. The reader hears the pong, and a failure is mere silence.
+func (n *Conn) ping() (over <-chan struct{}) {
+	done := make(chan struct{})
 	go func() {
-		close(running)
+		defer close(done)
 		_ = n.socket.Ping(n.ctx)
 	}()
-	<-running
+	return done
+}
+
+// pingInPlace holds the writer back until the ping is being written, so that it
+// keeps its place among the messages.
+func (n *Conn) pingInPlace() {
+	select {
+	case <-n.watchdog.writing: // of an earlier frame
+	default:
+	}
+	select {
+	case <-n.ping():
+	case <-n.watchdog.writing:
+	}
 }
 
 func (n *Conn) wrote(bytes int, isSend bool) {
@@ -97,7 +112,7 @@ func (n *Conn) wrote(bytes int, isSend bool) {
 	}
 	if (w.sends >= sendsPerPing || w.bytes >= bytesPerPing) && n.client.options.ProbeAfter > 0 {
 		w.sends, w.bytes = 0, 0
-		n.ping()
+		n.pingInPlace()
 	}
 }
 
