@@ -45,7 +45,7 @@ func newPoller(maySleep func() bool) (*poller, error) {
 		epollControl(fd, unix.EPOLL_CTL_ADD, int32(wakeFD), unix.EPOLLIN|unix.EPOLLET, wakeSlot))
 	p.file = os.NewFile(uintptr(fd), "epoll")
 	p.waiter, err = p.file.SyscallConn()
-	if err := errors.Join(setUpErr, err, p.parking.open()); err != nil {
+	if err := errors.Join(setUpErr, err, p.openParking()); err != nil {
 		p.close()
 		return nil, err
 	}
@@ -117,5 +117,5 @@ func (p *poller) wake() { signalEvent(p.wakeFD) }
 func (p *poller) close() {
 	_ = p.file.Close()
 	_ = unix.Close(p.wakeFD)
-	p.parking.close()
+	p.closeParking()
 }

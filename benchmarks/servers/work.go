@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -72,8 +73,6 @@ func compute(steps int) uint64 {
 	return x
 }
 
-var computed uint64 // keeps a result that nothing needs
-
 // StepsFor returns the Steps that take this machine the given time. A loop that
 // watched the clock would do less work whenever it was preempted.
 func StepsFor(d time.Duration) int {
@@ -81,7 +80,7 @@ func StepsFor(d time.Duration) int {
 	fastest := time.Hour
 	for range 20 {
 		start := time.Now()
-		computed = compute(steps)
+		runtime.KeepAlive(compute(steps))
 		fastest = min(fastest, time.Since(start))
 	}
 	return int(steps * d / fastest)
