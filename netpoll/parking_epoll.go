@@ -18,7 +18,7 @@ type parking struct {
 	signalled bool
 }
 
-func (p *parking) openParking() error {
+func (p *parking) open() error {
 	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	if err != nil {
 		return os.NewSyscallError("eventfd", err)
@@ -45,4 +45,4 @@ func (p *parking) signalOnce(fd uintptr) (done bool) {
 	return false
 }
 
-func (p *parking) closeParking() { _ = p.file.Close() }
+func (p *parking) close() { _ = p.file.Close() }

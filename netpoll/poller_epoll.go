@@ -21,7 +21,7 @@ type poller struct {
 	waiter   syscall.RawConn
 	attempt  func(uintptr) bool // p.poll, bound once
 	maySleep func() bool
-	parking
+	parking  parking
 
 	count  int
 	raw    [eventsPerTurn]unix.EpollEvent
@@ -45,7 +45,7 @@ func newPoller(maySleep func() bool) (*poller, error) {
 		epollControl(fd, unix.EPOLL_CTL_ADD, int32(wakeFD), unix.EPOLLIN|unix.EPOLLET, wakeSlot))
 	p.file = os.NewFile(uintptr(fd), "epoll")
 	p.waiter, err = p.file.SyscallConn()
-	if err := errors.Join(setUpErr, err, p.openParking()); err != nil {
+	if err := errors.Join(setUpErr, err, p.parking.open()); err != nil {
 		p.close()
 		return nil, err
 	}
@@ -112,10 +112,11 @@ func (p *poller) poll(uintptr) (done bool) {
 	return p.count > 0 || !p.maySleep()
 }
 
+func (p *poller) park() { p.parking.park() }
 func (p *poller) wake() { signalEvent(p.wakeFD) }
 
 func (p *poller) close() {
 	_ = p.file.Close()
 	_ = unix.Close(p.wakeFD)
-	p.closeParking()
+	p.parking.close()
 }

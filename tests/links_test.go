@@ -11,8 +11,6 @@ import (
 	"net"
 	"net/http"
 	"runtime"
-	"runtime/debug"
-	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -20,6 +18,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/internal/schedule"
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -36,15 +35,10 @@ func links() []transport {
 		tr.Name += "-unix"
 		all = append(all, tr.Over("unix"))
 	}
-	if raceDetector() { // all of them would leave the clients too little processor time
+	if need.UnderRace() { // all of them would leave the clients too little processor time
 		return []transport{all[0], all[3], all[5], all[6]}
 	}
 	return all
-}
-
-func raceDetector() bool {
-	build, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 // onEachLink runs test on all links at once, since it mostly waits.
