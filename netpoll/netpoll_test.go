@@ -8,6 +8,8 @@ import (
 	"io"
 	"net"
 	"net/http/httptest"
+	"runtime"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -203,4 +205,46 @@ func TestClosedPoolEndsConnectionsAndRefusesMore(t *testing.T) {
 			f.Errorf("Add gave %v", err)
 		}
 	})
+}
+
+// Each action is caught at any point, also halfway through asking for the handler.
+func TestClosingPoolWaitsForConnectionsInUse(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8)) // so that the actions contend
+	actions := []func(client net.Conn, conn *netpoll.Conn){
+		func(_ net.Conn, conn *netpoll.Conn) { conn.Wake() },
+		func(_ net.Conn, conn *netpoll.Conn) { conn.Abort() },
+		func(_ net.Conn, conn *netpoll.Conn) { conn.Close() },
+		func(client net.Conn, _ *netpoll.Conn) { _ = client.Close() },
+	}
+	const rounds, connections = 1000, 16
+	for round := range rounds {
+		pool, err := netpoll.NewPool(1)
+		f := fixture{T: t, pool: pool}
+		f.must(err)
+		var acting sync.WaitGroup
+		var toldClosed [connections]bool
+		started, start := newEvent()
+		for i := range connections {
+			client, server := net.Pipe()
+			conn, err := pool.Add(server, nil, netpoll.HandlerFunc(func(t *netpoll.Turn) { toldClosed[i] = t.Closed() }), nil)
+			f.must(err)
+			acting.Go(func() {
+				<-started
+				for range 200 {
+					actions[i%len(actions)](client, conn)
+				}
+			})
+		}
+		closed, noteClosed := newEvent()
+		go func() {
+			<-started
+			pool.Close()
+			noteClosed()
+		}()
+		start()
+		f.await("the pool to close", closed)
+		if acting.Wait(); slices.Contains(toldClosed[:], false) {
+			t.Fatalf("in round %d a handler had no last call", round)
+		}
+	}
 }

@@ -234,12 +234,12 @@ func (w *worker) stop() {
 	w.each(func(c *Conn) { c.abort(ErrPoolClosed) })
 }
 
-// exit ends a stopping worker once nothing is posted: every connection that is
-// not yet released has a task.
+// exit ends a stopping worker once nothing is posted and every connection is
+// released. The task of the last may be still to come, from a Wake in progress.
 func (w *worker) exit() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.posted) > 0 {
+	if len(w.posted) > 0 || len(w.freeSlots) < len(w.conns) {
 		return false
 	}
 	w.stopped = true
