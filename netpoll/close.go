@@ -73,7 +73,7 @@ func (c *Conn) endOutput(next phase, err error) {
 // settle takes the next step of a close, if all is written.
 func (c *Conn) settle() {
 	switch {
-	case c.phase == open || c.backlog != nil || c.corked.Load():
+	case c.phase == open || c.backlog != nil || c.cork.Load() != nil:
 	case c.phase == sealed || c.phase == closing:
 		c.endStream()
 	case c.phase == departing && c.ended != notEnded:

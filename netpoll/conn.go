@@ -81,21 +81,22 @@ type Conn struct {
 	ended    inputEnd // written under mu too
 	hungUp   bool
 	released bool
+	inBatch  bool // it has a visit that is not over
 
-	woken    atomic.Bool  // a task for this connection is posted
-	corked   atomic.Bool  // sends gather in worker.cork; cleared under mu
-	buffered atomic.Bool  // input waits outside the kernel
-	queued   atomic.Int64 // bytes in backlog
+	woken    atomic.Bool            // a task for this connection is posted
+	cork     atomic.Pointer[[]byte] // where sends gather during a visit; used and cleared under mu
+	queued   atomic.Int64           // bytes in backlog
+	buffered atomic.Bool            // input waits outside the kernel
 
 	// mu guards the rest, every write to the socket, and closing the descriptor.
 	mu       sync.Mutex
-	backlog  *backlog
-	delivery *delivery // nil unless a timeout depends on the peer's reading
-	cause    *error    // why the phase is deserted or dead
 	phase    phase
 	input    readiness // what the loop wants to hear of the read side
 	interest readiness // what the poller was last told
 	moved    bool      // the write side made progress since the last sweep
+	backlog  *backlog
+	delivery *delivery // nil unless a timeout depends on the peer's reading
+	cause    *error    // why the phase is deserted or dead
 }
 
 // Handler returns the handler given to Add.

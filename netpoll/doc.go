@@ -1,9 +1,9 @@
 // Package netpoll serves many byte connections from a few event loops.
 //
 // A [Pool] takes over connections and calls their [Handler] whenever there is
-// something to do. Each connection belongs to one worker, which reads into its
-// one buffer, runs the handler, and writes all that the handler sent with one
-// system call. An idle connection has no goroutine, buffer or timer.
+// something to do. Each connection belongs to one worker, which reads for the
+// connections that are ready, runs their handlers, and writes all that each was
+// sent with one system call. An idle connection has no goroutine, buffer or timer.
 //
 // A handler runs on the loop, so it must not block, except between [Turn.Lend]
 // and [Lease.Return]: if that takes more than about a millisecond, another

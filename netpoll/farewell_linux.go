@@ -8,27 +8,26 @@ import (
 	"unsafe"
 )
 
-// sendFarewell puts a turn's last few bytes and the end of the stream in one
-// segment, which saves a seventh of the cost of closing. Whatever it leaves in the
-// cork is sent as usual. mu is held.
-func (c *Conn) sendFarewell() {
+// sendFarewell puts a visit's last few bytes and the end of the stream in one
+// segment, which saves a seventh of the cost of closing. It returns the output
+// that is left to be sent as usual. mu is held.
+func (c *Conn) sendFarewell(output []byte) []byte {
 	const oneSegment = 1 << 10
-	w := c.worker
-	if c.phase != sealed && c.phase != closing || len(w.cork) == 0 || len(w.cork) > oneSegment ||
+	if c.phase != sealed && c.phase != closing || len(output) == 0 || len(output) > oneSegment ||
 		c.backlog != nil || c.secure != nil || c.fallback != nil {
-		return
+		return output
 	}
 	n, _, errno := syscall.RawSyscall6(syscall.SYS_SENDTO, uintptr(c.fd),
-		uintptr(unsafe.Pointer(&w.cork[0])), uintptr(len(w.cork)), syscall.MSG_NOSIGNAL|syscall.MSG_MORE, 0, 0)
+		uintptr(unsafe.Pointer(&output[0])), uintptr(len(output)), syscall.MSG_NOSIGNAL|syscall.MSG_MORE, 0, 0)
 	if errno != 0 {
 		if err := ioError("write", errno); !errors.Is(err, errWouldBlock) {
-			w.cork = w.cork[:0]
 			c.writeFailed(err)
+			return nil
 		}
-		return
+		return output
 	}
-	c.delivery.add(int(n))
-	if w.cork = append(w.cork[:0], w.cork[n:]...); len(w.cork) == 0 {
+	if c.delivery.add(int(n)); int(n) == len(output) {
 		closeWrite(c.fd)
 	}
+	return output[n:]
 }

@@ -2,4 +2,4 @@
 
 package netpoll
 
-func (*Conn) sendFarewell() {}
+func (*Conn) sendFarewell(output []byte) []byte { return output }

@@ -44,7 +44,7 @@ func (w *worker) handOver(token uint64, keepInput bool) bool {
 	if !w.lease.CompareAndSwap(token, token+1) {
 		return false
 	}
-	w.pinned = w.pinned || keepInput
+	w.batch.pinned = w.batch.pinned || keepInput
 	runner.Go(w.loop)
 	return true
 }

@@ -12,10 +12,6 @@ const (
 	yieldAfter = 250 * time.Microsecond
 	parkAfter  = 2 * time.Millisecond
 
-	// A turn can last milliseconds, for which the collector would wait to go on
-	// marking while every write of a pointer pays for it.
-	eventsPerYieldCheck = 8
-
 	// Handlers that left the loop mostly wait for a database. Unless they hear its
 	// answers before many more start, all of them queue for its few connections,
 	// which costs more than the same wait in the sockets.

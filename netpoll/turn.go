@@ -16,7 +16,7 @@ type Turn struct {
 }
 
 // Conn returns the connection being served.
-func (t *Turn) Conn() *Conn { return t.w.current }
+func (t *Turn) Conn() *Conn { return t.w.current.conn }
 
 // Data returns the input not yet consumed. The handler may change the bytes, and
 // use them until it returns.
@@ -30,7 +30,7 @@ func (t *Turn) Consume(n int) { t.w.data = t.w.data[n:] }
 // Err returns why nothing will follow Data, or nil. After io.EOF the connection
 // can still send, and the handler must close it.
 func (t *Turn) Err() error {
-	switch c := t.w.current; c.ended {
+	switch c := t.Conn(); c.ended {
 	case endedByPeer:
 		return io.EOF
 	case endedByFailure:
@@ -42,30 +42,48 @@ func (t *Turn) Err() error {
 // HungUp reports that the peer is known to have stopped sending, though some of
 // its input may be unread. A paused connection is told so too: on the fallback
 // within a tick, and only if the socket can be reached or nothing else is unread.
-func (t *Turn) HungUp() bool { return t.w.current.hungUp }
+func (t *Turn) HungUp() bool { return t.Conn().hungUp }
 
 // Closed reports that the connection is gone. Further calls come only by Wake.
-func (t *Turn) Closed() bool { return t.w.current.released }
+func (t *Turn) Closed() bool { return t.Conn().released }
 
-// serve reads for c and calls its handler with output corked.
-func (t *Turn) serve(c *Conn, ready readiness) {
+// serveNext calls the handler of the batch's next connection, with output corked.
+func (t *Turn) serveNext() {
 	w := t.w
-	w.data, w.filled = nil, 0
-	if c.unread != nil {
-		w.data = *c.unread
+	v := w.batch.cork()
+	w.current, w.data = v, v.input
+	if v.conn.unread != nil {
+		w.data = *v.conn.unread
 	}
-	mayRead := c.wantsInput()
-	if ready&^readable != 0 {
-		c.mu.Lock()
-		c.react(ready, mayRead)
-		c.mu.Unlock()
-	}
-	if mayRead && (ready&(readable|broken) != 0 || c.buffered.Load()) {
-		w.read(c)
-	}
-	w.current = c
-	c.corked.Store(true)
 	t.finishServing()
+}
+
+// finishServing is also where the loop's next goroutine resumes.
+func (t *Turn) finishServing() {
+	w := t.w
+	c, wasRead := w.current.conn, len(w.current.input) > 0
+	c.handler.OnReady(t)
+	if t.lost {
+		return
+	}
+
+	switch {
+	case len(w.data) == 0:
+		c.unread = nil
+		if c.buffered.Load() && c.ended == notEnded {
+			c.Wake()
+		}
+	case wasRead:
+		c.unread = new(bytes.Clone(w.data))
+	default:
+		*c.unread = w.data
+	}
+	w.current, w.data = nil, nil
+	if !w.batch.hold() {
+		if w.batch.write(); w.batch.unserved() || len(w.events) > 0 {
+			w.yieldIfDue(monotonic())
+		}
+	}
 }
 
 func (c *Conn) wantsInput() bool { return c.unread == nil && c.ended == notEnded }
@@ -83,23 +101,25 @@ func (c *Conn) react(ready readiness, mayRead bool) {
 	}
 }
 
-func (w *worker) read(c *Conn) {
-	if len(w.buf) < minReadSize {
-		w.buf = make([]byte, readBufferSize)
-	}
+// readInto returns what it read, with no capacity that reaches into the rest of dst.
+func (c *Conn) readInto(dst []byte) []byte {
+	var n int
 	var err error
 	switch {
 	case c.secure != nil:
-		w.filled, err = c.secure.read(w.buf)
+		n, err = c.secure.read(dst)
 	case c.fallback != nil:
-		w.filled, err = c.takeInput(w.buf)
+		n, err = c.takeInput(dst)
 	default:
-		w.filled, err = read(c.fd, w.buf)
+		n, err = read(c.fd, dst)
 	}
-	w.data = w.buf[:w.filled]
-	if err == nil || errors.Is(err, errWouldBlock) {
-		return
+	if err != nil && !errors.Is(err, errWouldBlock) {
+		c.endInput(err)
 	}
+	return dst[:n:n]
+}
+
+func (c *Conn) endInput(err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.ended, c.hungUp = endedByPeer, true
@@ -109,43 +129,12 @@ func (w *worker) read(c *Conn) {
 	}
 }
 
-// finishServing is also where the loop's next goroutine resumes.
-func (t *Turn) finishServing() {
-	w := t.w
-	c := w.current
-	c.handler.OnReady(t)
-	if t.lost {
-		return
-	}
-
-	switch {
-	case len(w.data) == 0:
-		c.unread = nil
-		if c.buffered.Load() && c.ended == notEnded {
-			c.Wake()
-		}
-	case w.filled > 0:
-		c.unread = new(bytes.Clone(w.data))
-	default:
-		*c.unread = w.data
-	}
-	if w.pinned {
-		w.buf, w.pinned = w.buf[w.filled:], false
-	}
-	w.current, w.data = nil, nil
-	if w.uncork(c) {
-		t.serve(c, 0)
-	}
-}
-
-// uncork writes what the turn gathered, and reports whether c closed just now.
-func (w *worker) uncork(c *Conn) (released bool) {
+// uncork writes what the visit gathered, and reports whether c closed just now.
+func (c *Conn) uncork() (released bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.corked.Store(false)
-	c.sendFarewell()
-	if len(w.cork) > 0 {
-		c.transmitCork(nil)
+	if output := c.sendFarewell(*c.cork.Swap(nil)); len(output) > 0 {
+		c.transmit(output, nil)
 	}
 	switch {
 	case c.wantsInput():
@@ -162,6 +151,6 @@ func (w *worker) uncork(c *Conn) (released bool) {
 	if c.phase != dead || c.released {
 		return false
 	}
-	w.release(c)
+	c.worker.release(c)
 	return true
 }

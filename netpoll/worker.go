@@ -7,13 +7,7 @@ import (
 	"github.com/pollmux/pollmux/internal/runner"
 )
 
-const (
-	// A read of a 64 KiB message with its header must fit in minReadSize.
-	readBufferSize = 128 << 10
-	minReadSize    = 80 << 10
-	corkSize       = 64 << 10
-	eventsPerTurn  = 256
-)
+const eventsPerTurn = 256
 
 // readiness is a set of things that a poller reports or is asked to watch.
 type readiness uint8
@@ -48,21 +42,17 @@ type worker struct {
 	runner    *runner.Runner // its goroutine
 	conns     []*Conn        // by slot
 	freeSlots []int32
-	events    []event // of this turn, not yet served
+	events    []event // of this turn, not yet in a batch
 	tasks     []task  // of this turn; those before nextTask are done
 	nextTask  int
 	tookTasks bool
-	current   *Conn  // the connection being served
+	batch     batch
+	current   *visit // the one being served
 	data      []byte // its input, not yet consumed
-	buf       []byte // the part of the read buffer that no handler holds
-	filled    int    // bytes of buf read for current
-	pinned    bool   // a handler that lost the loop holds some of them
 	slept     bool
 	sharing   sharing
 	sweeper   sweeper
 	stopping  bool
-
-	cork []byte // guarded by the mu of the corked connection
 
 	// lease is odd while a handler holds a Lease. Whoever moves it on has the loop.
 	lease atomic.Uint64
@@ -77,7 +67,7 @@ type worker struct {
 }
 
 func newWorker(p *Pool, index int) (*worker, error) {
-	w := &worker{pool: p, index: index, cork: make([]byte, 0, corkSize+64)}
+	w := &worker{pool: p, index: index, batch: newBatch()}
 	w.loop = w.run
 	var err error
 	w.poller, err = newPoller(w.maySleep)
@@ -89,25 +79,23 @@ func (w *worker) run(r *runner.Runner) {
 	w.runner = r
 	t := &Turn{w: w}
 	if w.current != nil {
+		w.batch.write()
 		if t.finishServing(); !t.lost {
+			w.batch.write()
 			w.yieldAfterHandOver()
 		}
 	}
 	for !t.lost {
 		switch {
+		case w.batch.unserved():
+			t.serveNext()
 		case len(w.events) > 0:
-			e := w.events[0]
-			if w.events = w.events[1:]; len(w.events)%eventsPerYieldCheck == eventsPerYieldCheck-1 {
-				w.yieldIfDue(monotonic())
-			}
-			if c := w.conns[e.slot]; c != nil {
-				t.serve(c, e.ready)
-			}
+			w.events = w.batch.gather(w.events, w.conns)
 		case w.nextTask < len(w.tasks):
 			next := w.tasks[w.nextTask]
 			w.tasks[w.nextTask] = task{}
 			w.nextTask++
-			t.perform(next)
+			w.perform(next)
 		case !w.tookTasks:
 			w.takeTasks()
 		case w.stopping && w.exit():
@@ -119,7 +107,7 @@ func (w *worker) run(r *runner.Runner) {
 	}
 }
 
-func (t *Turn) perform(next task) {
+func (w *worker) perform(next task) {
 	c := next.conn
 	if c == nil {
 		next.call()
@@ -127,9 +115,10 @@ func (t *Turn) perform(next task) {
 	}
 	c.woken.Store(false)
 	if c.slot == noSlot && !c.released {
-		t.w.attach(c)
+		w.attach(c)
 	}
-	t.serve(c, 0)
+	w.batch.reset()
+	w.batch.add(c, 0)
 }
 
 func (w *worker) takeTasks() {

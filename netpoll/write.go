@@ -49,8 +49,8 @@ func (c *Conn) Offer(data []byte) error {
 	if !c.fits(c.backlog.offered, len(data)) {
 		return ErrFull
 	}
-	if c.corked.Load() {
-		c.transmitCork(nil)
+	if cork := c.cork.Load(); cork != nil {
+		c.transmitCork(cork, nil)
 	}
 	before := c.Queued()
 	if c.transmit(data, nil); c.backlog != nil {
@@ -96,14 +96,13 @@ func (c *Conn) sent() int { return c.Queued() - c.backlog.offered }
 
 // put corks the bytes if the loop is serving c, and otherwise transmits them.
 func (c *Conn) put(head, body []byte) {
-	if c.corked.Load() {
-		w := c.worker
-		w.cork = append(w.cork, head...)
-		if len(body) <= joinLimit && len(w.cork)+len(body) <= corkSize {
-			w.cork = append(w.cork, body...)
+	if cork := c.cork.Load(); cork != nil {
+		*cork = append(*cork, head...)
+		if len(body) <= joinLimit && len(*cork)+len(body) <= corkSize {
+			*cork = append(*cork, body...)
 			return
 		}
-		c.transmitCork(body)
+		c.transmitCork(cork, body)
 		return
 	}
 	if len(head) == 0 {
@@ -119,10 +118,9 @@ func (c *Conn) put(head, body []byte) {
 	joined.Release()
 }
 
-func (c *Conn) transmitCork(then []byte) {
-	w := c.worker
-	c.transmit(w.cork, then)
-	w.cork = w.cork[:0]
+func (c *Conn) transmitCork(cork *[]byte, then []byte) {
+	c.transmit(*cork, then)
+	*cork = (*cork)[:0]
 }
 
 func (c *Conn) transmit(first, second []byte) {
