@@ -1,8 +1,6 @@
 package netpoll_test
 
 import (
-	"bytes"
-	"io"
 	"net"
 	"strings"
 	"testing"
@@ -96,6 +94,7 @@ func TestBlockedHandlersHoldBackNoReplyOfOthers(t *testing.T) {
 // A recipient may be served already, being served, or still to be served.
 func TestSendsAmongConnectionsReadyTogetherKeepTheirOrder(t *testing.T) {
 	const count = 10
+	label := func(recipient int) []byte { return []byte{byte('0' + recipient)} }
 	onEachTransport(t, func(f fixture) {
 		recipients := make(chan []*netpoll.Conn, 1)
 		var all []*netpoll.Conn
@@ -110,10 +109,8 @@ func TestSendsAmongConnectionsReadyTogetherKeepTheirOrder(t *testing.T) {
 				all = <-recipients
 			}
 			order = append(order, data...)
-			for _, conn := range all {
-				if _ = conn.Send(nil, data); len(order) == count {
-					conn.CloseWrite(nil)
-				}
+			for i, conn := range all {
+				_ = conn.Send(data, label(i))
 			}
 			if len(order) == count {
 				finish()
@@ -123,9 +120,11 @@ func TestSendsAmongConnectionsReadyTogetherKeepTheirOrder(t *testing.T) {
 		f.writeTogether(clients, func(i int) string { return string(rune('a' + i)) })
 		f.await("every handler to run", finished)
 		for i, client := range clients {
-			if got, err := io.ReadAll(client); err != nil || !bytes.Equal(got, order) {
-				f.Errorf("client %d read %q, %v; want %q", i, got, err, order)
+			var want []byte
+			for _, letter := range order {
+				want = append(append(want, letter), label(i)...)
 			}
+			f.expect(client, string(want))
 		}
 	})
 }
