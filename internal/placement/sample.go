@@ -41,7 +41,8 @@ func (p *Profile) BeginSample(now time.Duration) *Sample {
 
 func (p *Profile) sampleDue(now time.Duration) bool {
 	last := time.Duration(p.sampledAt.Load())
-	undecided := p.streak.Load() > 0 && p.cause.Load() == unexplained
+	// Single slow runs are common behind a busy connection pool, and need no cause.
+	undecided := p.streak.Load() >= slowStreak-1 && p.cause.Load() == unexplained
 	if undecided || last == 0 || now-last >= maxSampleAge {
 		return true
 	}
