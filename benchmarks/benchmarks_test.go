@@ -54,7 +54,7 @@ func TestRowsRun(t *testing.T) {
 			continue
 		}
 		for i := range r.entrants {
-			r.entrants[i].conns, r.entrants[i].plan.Spin = 4, false
+			r.entrants[i].conns, r.entrants[i].plan.Spin, r.entrants[i].warmUp = 4, false, 0
 		}
 		if r.redis {
 			need.Program(t, redisProgram)

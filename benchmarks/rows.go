@@ -77,7 +77,7 @@ func messageRows() []row {
 var stepsOf150µs = sync.OnceValue(func() int { return servers.StepsFor(150 * time.Microsecond) })
 
 // learning is enough for pollmux to find out about each of 100 handlers.
-const learning = time.Second
+const learning = 3 * time.Second
 
 func workRows() []row {
 	workRow := func(name, title string, conns int, work servers.Work, limit float64) row {
