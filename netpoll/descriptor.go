@@ -15,6 +15,9 @@ import (
 // connection is on the fallback.
 const Native = true
 
+// eventsPerTurn is the most that a worker takes from a kernel poller at once.
+const eventsPerTurn = 256
+
 // duplicate returns a second descriptor for the socket, non-blocking like the first.
 func duplicate(socket syscall.Conn) (int32, error) {
 	raw, err := socket.SyscallConn()

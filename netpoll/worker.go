@@ -7,8 +7,6 @@ import (
 	"github.com/pollmux/pollmux/internal/runner"
 )
 
-const eventsPerTurn = 256
-
 // readiness is a set of things that a poller reports or is asked to watch.
 type readiness uint8
 
