@@ -91,7 +91,8 @@ func (c *Context) callNext(at level, caller *Context) {
 	defer func() {
 		var panicked any
 		if !returned {
-			if panicked = recover(); panicked == nil {
+			panicked = recover()
+			if panicked == nil {
 				panicked = errGoexit
 			}
 		}
@@ -108,9 +109,11 @@ func (c *Context) callNext(at level, caller *Context) {
 			c.exit()
 		}
 	}()
-	if s = c.nextHandler(); s != nil {
+	s = c.nextHandler()
+	if s != nil {
 		var admitted bool
-		if call, admitted = j.run.Enter(&s.Handler, at == 1); admitted {
+		call, admitted = j.run.Enter(&s.Handler, at == 1)
+		if admitted {
 			c.arm(at)
 			s.Action.handle(c)
 		} else {
@@ -164,7 +167,8 @@ func (c *Context) nextHandler() *step {
 		if s.Action.codec == nil {
 			return s
 		}
-		if s.Action.codec.apply(c); c.Error != nil {
+		s.Action.codec.apply(c)
+		if c.Error != nil {
 			return nil
 		}
 	}
@@ -176,7 +180,8 @@ func (c *Context) advance() *step {
 	stale := j.progress&pathChanged != 0
 	j.progress &^= pathChanged
 	if e == nil || int(j.step) == len(e.Steps) || stale && !e.Matches(d.path) {
-		if e = j.table.After(e, d.path); e == nil {
+		e = j.table.After(e, d.path)
+		if e == nil {
 			return nil
 		}
 		j.entry, j.step = e, 0
@@ -213,7 +218,8 @@ func (c *Context) descend(routes *table) {
 	}
 	j.table, j.entry = routes, nil
 	j.progress &^= bound | ranOut
-	if c.callNext(c.enter(false), nil); c.has(split) || j.progress&ranOut == 0 {
+	c.callNext(c.enter(false), nil)
+	if c.has(split) || j.progress&ranOut == 0 {
 		return
 	}
 	j.table, j.entry, j.step = outerTable, outerEntry, outerStep

@@ -55,7 +55,8 @@ func (enc *encoding) apply(c *Context) {
 	}
 	if c.frameType() != 0 {
 		j.progress |= decoded
-		if c.Error = c.decode(enc.codec, j, d); c.Error != nil {
+		c.Error = c.decode(enc.codec, j, d)
+		if c.Error != nil {
 			c.mark(badEnvelope)
 		}
 	}

@@ -45,7 +45,8 @@ func (a *app) Inspect(op frame.Op, payload []byte, fate schedule.Fate) wsconn.Fi
 		return unread
 	}
 	if mayAnswer {
-		if st.answered = st.claim(string(envelope.ID)); st.answered != nil {
+		st.answered = st.claim(string(envelope.ID))
+		if st.answered != nil {
 			return wsconn.Answer
 		}
 	}

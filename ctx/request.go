@@ -107,7 +107,8 @@ func (st *storage) claim(id string) *request {
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	r := st.requests[id]
-	if delete(st.requests, id); len(st.requests) == 0 {
+	delete(st.requests, id)
+	if len(st.requests) == 0 {
 		st.requests = nil
 	}
 	st.noteExpecting()

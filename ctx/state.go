@@ -141,7 +141,8 @@ func (c *Context) end(final state) (reusable bool) {
 	}
 	j := c.job
 	j.lastOut = make(chan struct{})
-	if c.exit(); c.state().live() > 0 {
+	c.exit()
+	if c.state().live() > 0 {
 		j.run.Detach() // their caller has given them up
 	}
 	<-j.lastOut

@@ -54,7 +54,8 @@ func runStream(c *Context, produce func(c *Context, send func(item any) error) e
 	life, cancel := context.WithCancel(c)
 	s := &stream{valve: wsconn.Valve{Done: life.Done()}, cancel: cancel}
 	defer func() {
-		if s.stop(); s.cancelled.Load() {
+		s.stop()
+		if s.cancelled.Load() {
 			c.markReplied() // so that no error follows either
 		}
 	}()
@@ -111,7 +112,8 @@ func (st *storage) addStream(id string, serial uint32, s *stream) error {
 func (st *storage) removeStream(id string) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	if delete(st.streams, id); len(st.streams) == 0 {
+	delete(st.streams, id)
+	if len(st.streams) == 0 {
 		st.streams = nil
 	}
 	st.noteExpecting()

@@ -12,7 +12,7 @@ const (
 	// buffer has beyond that is for the other reads of a batch.
 	readBufferSize = 128 << 10
 	minReadSize    = 80 << 10
-	minBatchRoom   = minReadSize + 24<<10
+	minBatchRoom   = minReadSize + 24<<10 // a buffer with less left is replaced
 
 	corkSize = 64 << 10
 	corkRoom = corkSize + 64 // for one more head
@@ -115,7 +115,8 @@ func (b *batch) cork() *visit {
 // for the next one.
 func (b *batch) hold() bool {
 	v := &b.visits[b.served]
-	if b.served++; !b.unserved() {
+	b.served++
+	if !b.unserved() {
 		return false
 	}
 	v.conn.mu.Lock()
@@ -132,7 +133,8 @@ func (b *batch) hold() bool {
 func (b *batch) write() {
 	for ; b.written < b.served; b.written++ {
 		c := b.visits[b.written].conn
-		if c.inBatch = false; c.uncork() {
+		c.inBatch = false
+		if released := c.uncork(); released {
 			b.add(c, 0)
 		}
 		b.visits[b.written] = visit{}

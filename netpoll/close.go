@@ -86,7 +86,8 @@ func (c *Conn) settle() {
 // while there is such output and more input may come.
 func (c *Conn) endStream() {
 	if c.secure != nil {
-		if c.secure.closeNotify(); c.backlog != nil || c.phase >= deserted {
+		c.secure.closeNotify()
+		if c.backlog != nil || c.phase >= deserted {
 			return
 		}
 	}
@@ -103,7 +104,8 @@ func (c *Conn) endStream() {
 		c.fail(net.ErrClosed)
 		return
 	}
-	if c.moved = true; queue.unsent > 0 {
+	c.moved = true
+	if queue.unsent > 0 {
 		c.watchDelivery().lagged = true
 	}
 	if c.fallback != nil {

@@ -88,7 +88,8 @@ func (c *Conn) checkDelivery(now time.Duration) {
 	defer c.mu.Unlock()
 	if c.backlog != nil && c.fallback == nil {
 		// The poller reports room only when much is free; a slow reader frees little.
-		if c.drain(); c.moved {
+		c.drain()
+		if c.moved {
 			c.Wake()
 		}
 	}
@@ -112,7 +113,8 @@ func (c *Conn) checkDelivery(now time.Duration) {
 func (c *Conn) progressed(d *delivery) bool {
 	if c.phase == deserted {
 		before := d.unread
-		if d.unread = 0; c.unread != nil {
+		d.unread = 0
+		if c.unread != nil {
 			d.unread = len(*c.unread)
 		}
 		return d.unread != before
@@ -133,7 +135,8 @@ func (c *Conn) progressed(d *delivery) bool {
 
 func (c *Conn) look(d *delivery) {
 	d.written, d.window = 0, 0
-	if d.queue = onSocket(c, readSendQueue); d.queue.size == 0 {
+	d.queue = onSocket(c, readSendQueue)
+	if d.queue.size == 0 {
 		d.window = onSocket(c, peerWindow)
 	}
 }

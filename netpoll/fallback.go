@@ -83,7 +83,8 @@ func (c *Conn) readBlocking() {
 			return
 		}
 		buf.Release()
-		if size = idleReadSize; n >= idleReadSize {
+		size = idleReadSize
+		if n >= idleReadSize {
 			size = busyReadSize
 		}
 	}

@@ -26,7 +26,8 @@ func (c *Conn) sendFarewell(output []byte) []byte {
 		}
 		return output
 	}
-	if c.delivery.add(int(n)); int(n) == len(output) {
+	c.delivery.add(int(n))
+	if int(n) == len(output) {
 		closeWrite(c.fd)
 	}
 	return output[n:]

@@ -24,7 +24,8 @@ func write(fd int32, first, second []byte) (written int, err error) {
 		if err != nil {
 			return written, ioError("write", err)
 		}
-		if written += n; n < len(part) {
+		written += n
+		if n < len(part) {
 			break
 		}
 	}

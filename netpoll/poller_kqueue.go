@@ -28,7 +28,8 @@ func newPoller(maySleep func() bool) (*poller, error) {
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()
 	var err error
-	if p.fd, err = unix.Kqueue(); err != nil {
+	p.fd, err = unix.Kqueue()
+	if err != nil {
 		return nil, os.NewSyscallError("kqueue", err)
 	}
 	if err := unix.Pipe(p.pipe[:]); err != nil {

@@ -36,7 +36,8 @@ func (s *sharing) rested(now time.Duration) { s.lastYield, s.lastPark, s.handOve
 
 // yielded records the end of a yield or a park that began at since.
 func (s *sharing) yielded(since time.Duration) {
-	if s.lastYield = monotonic(); s.lastYield-since > longWait {
+	s.lastYield = monotonic()
+	if s.lastYield-since > longWait {
 		s.selfishUntil = s.lastYield + selfishFor
 	}
 }
@@ -56,7 +57,8 @@ func (w *worker) yieldBetweenTurns() {
 }
 
 func (w *worker) yieldAfterHandOver() {
-	if w.sharing.handOvers++; w.sharing.handOvers >= handOversPerPark {
+	w.sharing.handOvers++
+	if w.sharing.handOvers >= handOversPerPark {
 		w.parkIfNeeded(monotonic())
 	}
 }

@@ -90,8 +90,10 @@ func (l *tlsLink) writeCiphertext(record []byte) {
 	// An alert or a key update. A peer that asks for these without reading them
 	// must not grow the queue for ever.
 	c := l.conn
-	if c.push(record, nil); c.backlog != nil {
-		if c.backlog.tlsReplies += len(record); c.backlog.tlsReplies > chunkSize {
+	c.push(record, nil)
+	if c.backlog != nil {
+		c.backlog.tlsReplies += len(record)
+		if c.backlog.tlsReplies > chunkSize {
 			c.fail(ErrFull)
 		}
 	}

@@ -79,10 +79,14 @@ func (t *Turn) finishServing() {
 		*c.unread = w.data
 	}
 	w.current, w.data = nil, nil
-	if !w.batch.hold() {
-		if w.batch.write(); w.batch.unserved() || len(w.events) > 0 {
-			w.yieldIfDue(monotonic())
-		}
+	if mayWait := w.batch.hold(); mayWait {
+		return
+	}
+	w.batch.write()
+	// A turn can last milliseconds, for which the collector would wait to go on
+	// marking while every write of a pointer pays for it.
+	if w.batch.unserved() || len(w.events) > 0 {
+		w.yieldIfDue(monotonic())
 	}
 }
 

@@ -45,7 +45,8 @@ func (d *watchdog) rouse() {
 
 func (d *watchdog) watch(workers []*worker, seen []uint64) {
 	for idle := 0; ; time.Sleep(watchInterval) {
-		if idle++; look(workers, seen) {
+		idle++
+		if look(workers, seen) {
 			idle = 0
 		}
 		if idle < idleLooks {

@@ -77,9 +77,10 @@ func (w *worker) run(r *runner.Runner) {
 	w.runner = r
 	t := &Turn{w: w}
 	if w.current != nil {
-		w.batch.write()
-		if t.finishServing(); !t.lost {
-			w.batch.write()
+		w.batch.write() // the handler may lose the loop again
+		t.finishServing()
+		if !t.lost {
+			w.batch.write() // no output waits through a yield
 			w.yieldAfterHandOver()
 		}
 	}

@@ -41,7 +41,8 @@ func (c *Conn) Offer(data []byte) error {
 		return c.closedError()
 	}
 	if c.backlog == nil {
-		if c.put(nil, data); c.backlog != nil {
+		c.put(nil, data)
+		if c.backlog != nil {
 			c.backlog.markOffered(min(len(data), c.Queued()))
 		}
 		return c.err()
@@ -53,7 +54,8 @@ func (c *Conn) Offer(data []byte) error {
 		c.transmitCork(cork, nil)
 	}
 	before := c.Queued()
-	if c.transmit(data, nil); c.backlog != nil {
+	c.transmit(data, nil)
+	if c.backlog != nil {
 		c.backlog.markOffered(c.Queued() - before)
 	}
 	return c.err()
@@ -139,7 +141,8 @@ func (c *Conn) push(first, second []byte) {
 	}
 	if c.backlog == nil && c.fallback == nil {
 		n, err := write(c.fd, first, second)
-		if c.delivery.add(n); n == total {
+		c.delivery.add(n)
+		if n == total {
 			return
 		}
 		if err != nil && !errors.Is(err, errWouldBlock) {

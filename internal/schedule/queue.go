@@ -88,7 +88,8 @@ func (s *Schedule) Receive(t *Task, now time.Duration) (m Message, ok bool) {
 func (s *Schedule) pop(now time.Duration) Message {
 	m := s.queue[0]
 	s.queue[0] = Message{}
-	if s.queue = s.queue[1:]; len(s.queue) == 0 {
+	s.queue = s.queue[1:]
+	if len(s.queue) == 0 {
 		s.queue = nil
 	}
 	s.queueBytes -= m.size()

@@ -81,7 +81,8 @@ func (r *Run) enterWatched(h *Handler, call Call) (_ Call, admitted bool) {
 	if suspect {
 		call.sample = h.Profile.BeginSample(now)
 	}
-	if r.timing.on = r.timing.on || suspect; r.timing.on {
+	r.timing.on = r.timing.on || suspect
+	if r.timing.on {
 		r.timing.since, r.timing.afterNext, r.timing.sample = monotonic(), false, call.sample
 		r.timing.written = r.conn.timeWriting()
 	}
@@ -96,7 +97,8 @@ func (r *Run) Leave(h *Handler, call Call, split bool) {
 	}
 	if !split && (r.timing.on || r.tracked.Load()) && r.conn != nil {
 		now := monotonic()
-		if r.endStretch(h, now); call.outer != nil {
+		r.endStretch(h, now)
+		if call.outer != nil {
 			r.moves(call.outer)
 			r.timing.since, r.timing.afterNext, r.timing.written = now, true, r.conn.timeWriting()
 		}

@@ -104,7 +104,8 @@ func (c *Conn) prepare(kind schedule.Kind, op frame.Op, payload []byte) *Run {
 		r.task.Size = len(payload)
 	}
 	w.untimed++
-	if r.timing.on = w.untimed == timeEvery; r.timing.on {
+	r.timing.on = w.untimed == timeEvery
+	if r.timing.on {
 		w.untimed = 0
 	}
 	return r
@@ -123,7 +124,8 @@ func (c *Conn) run(t *netpoll.Turn, r *Run, bytes *buffer.Buffer) (kept bool) {
 			r.lease.HandOver(true)
 		}
 		bytes.Release()
-		if kept = r.lease.Return(); kept {
+		kept = r.lease.Return()
+		if kept {
 			w.current = nil
 		}
 		if kept && reusable && !r.tracked.Load() {
@@ -188,7 +190,8 @@ func (r *Run) overdraw(p *placement.Profile) {
 	if r.overdrawn != nil {
 		r.overdrawn.Overdraw(-1)
 	}
-	if r.overdrawn = p; p != nil {
+	r.overdrawn = p
+	if p != nil {
 		p.Overdraw(1)
 	}
 }
