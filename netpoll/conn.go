@@ -84,7 +84,7 @@ type Conn struct {
 	inBatch  bool // it has a visit that is not over
 
 	woken    atomic.Bool            // a task for this connection is posted
-	cork     atomic.Pointer[[]byte] // where sends gather during a visit; used and cleared under mu
+	cork     atomic.Pointer[[]byte] // where sends gather, for a visit or the outbox; used and cleared under mu
 	queued   atomic.Int64           // bytes in backlog
 	buffered atomic.Bool            // input waits outside the kernel
 

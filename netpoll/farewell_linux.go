@@ -8,7 +8,7 @@ import (
 	"unsafe"
 )
 
-// sendFarewell puts a visit's last few bytes and the end of the stream in one
+// sendFarewell puts the last few corked bytes and the end of the stream in one
 // segment, which saves a seventh of the cost of closing. It returns the output
 // that is left to be sent as usual. mu is held.
 func (c *Conn) sendFarewell(output []byte) []byte {

@@ -14,8 +14,11 @@ const (
 
 	// Handlers that left the loop mostly wait for a database. Unless they hear its
 	// answers before many more start, all of them queue for its few connections,
-	// which costs more than the same wait in the sockets.
-	handOversPerPark = 3
+	// which costs more than the same wait in the sockets. Fewer make smaller batches.
+	handOversPerPark = 6
+
+	// Sends wait in the outbox for the end of a park, unless the last took longer.
+	briefPark = time.Millisecond
 
 	// A goroutine that computes keeps the core for a whole time slice at each yield.
 	// After so long a wait the loop is selfish for a while: it takes a slice too,
@@ -28,7 +31,8 @@ const (
 type sharing struct {
 	lastYield    time.Duration
 	lastPark     time.Duration
-	handOvers    int // since lastPark
+	parkedFor    time.Duration // in the last park
+	handOvers    int           // since lastPark
 	selfishUntil time.Duration
 }
 
@@ -69,9 +73,16 @@ func (w *worker) parkIfNeeded(now time.Duration) (parked bool) {
 	if now < s.selfishUntil || !w.pool.usesEveryCore() {
 		return false
 	}
+	if s.parkedFor < briefPark {
+		w.outbox.open()
+	}
 	w.poller.park()
+	if monotonic()-now < yieldAfter {
+		runtime.Gosched() // the runtime resumes the loop before the others that it found ready
+	}
 	s.yielded(now)
-	s.lastPark = s.lastYield
+	s.lastPark, s.parkedFor = s.lastYield, s.lastYield-now
+	w.outbox.write()
 	return true
 }
 

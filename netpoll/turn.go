@@ -137,9 +137,7 @@ func (c *Conn) endInput(err error) {
 func (c *Conn) uncork() (released bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if output := c.sendFarewell(*c.cork.Swap(nil)); len(output) > 0 {
-		c.transmit(output, nil)
-	}
+	c.flushCork()
 	switch {
 	case c.wantsInput():
 		c.input = readable

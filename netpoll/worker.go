@@ -56,6 +56,8 @@ type worker struct {
 	lease atomic.Uint64
 	load  atomic.Int32 // connections assigned
 
+	outbox outbox
+
 	mu      sync.Mutex // guards posted, stopped and changes of asleep
 	posted  []task
 	stopped bool

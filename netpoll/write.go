@@ -27,6 +27,9 @@ func (c *Conn) Send(head, body []byte) error {
 	if c.backlog != nil && !c.fits(c.sent(), len(head)+len(body)) {
 		return ErrFull
 	}
+	if c.cork.Load() == nil {
+		c.worker.outbox.cork(c, len(head)+len(body))
+	}
 	c.put(head, body)
 	return c.err()
 }
@@ -96,7 +99,7 @@ func (c *Conn) closedError() error {
 // sent returns the bytes of the backlog that did not come from Offer.
 func (c *Conn) sent() int { return c.Queued() - c.backlog.offered }
 
-// put corks the bytes if the loop is serving c, and otherwise transmits them.
+// put gathers the bytes if c is corked, and otherwise transmits them.
 func (c *Conn) put(head, body []byte) {
 	if cork := c.cork.Load(); cork != nil {
 		*cork = append(*cork, head...)
@@ -123,6 +126,13 @@ func (c *Conn) put(head, body []byte) {
 func (c *Conn) transmitCork(cork *[]byte, then []byte) {
 	c.transmit(*cork, then)
 	*cork = (*cork)[:0]
+}
+
+// flushCork ends the gathering, and writes what it has.
+func (c *Conn) flushCork() {
+	if output := c.sendFarewell(*c.cork.Swap(nil)); len(output) > 0 {
+		c.transmit(output, nil)
+	}
 }
 
 func (c *Conn) transmit(first, second []byte) {
