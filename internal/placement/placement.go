@@ -67,6 +67,7 @@ type Profile struct {
 	cause     atomic.Int32 // of the streak
 	sampling  atomic.Bool  // a run is having its processor time taken
 	sampledAt atomic.Int64
+	owed      atomic.Int32 // runs that are still to pay for Samples
 
 	overdraft atomic.Int32 // runs that are off the loop past the bound
 	refusals  atomic.Uint32

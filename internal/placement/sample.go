@@ -6,10 +6,18 @@ import (
 	"time"
 )
 
-// A sampled run that waits costs two changes of thread each time. So a handler's
-// measure is renewed after resampleAfter, but only one in the process in each
-// sampleGap, until it is as old as maxSampleAge.
+// A sampled run that waits costs two changes of thread each time: as much as ten
+// times leaveCost. So a handler pays for each Sample with runsPerSample runs, and
+// has the next when it has paid.
+//
+// In a streak of slow runs a Sample also tells their cause, which cannot wait for
+// that. While the cause is unknown, a handler may owe for up to maxOwed runs. Past
+// that, or when the cause is as old as resampleAfter, it must be the only one in
+// the process for sampleGap, until its last Sample is as old as maxSampleAge.
 const (
+	runsPerSample = 1024
+	maxOwed       = 6 * runsPerSample
+
 	resampleAfter = 100 * time.Millisecond
 	sampleGap     = 20 * time.Millisecond
 	maxSampleAge  = 2 * time.Second
@@ -30,9 +38,13 @@ type Sample struct {
 // BeginSample returns a Sample if one is due, and otherwise nil. The same goroutine
 // must call End.
 func (p *Profile) BeginSample(now time.Duration) *Sample {
+	if p.owed.Load() > 0 {
+		p.owed.Add(-1)
+	}
 	if !p.sampleDue(now) || p.sampling.Load() || p.sampling.Swap(true) {
 		return nil
 	}
+	p.owed.Store(min(p.owed.Load()+runsPerSample, maxOwed))
 	p.sampledAt.Store(int64(now))
 	lastSampleAt.Store(int64(now))
 	runtime.LockOSThread()
@@ -40,20 +52,28 @@ func (p *Profile) BeginSample(now time.Duration) *Sample {
 }
 
 func (p *Profile) sampleDue(now time.Duration) bool {
-	last := time.Duration(p.sampledAt.Load())
+	owed := p.owed.Load()
 	// Single slow runs are common behind a busy connection pool, and need no cause.
-	undecided := p.streak.Load() >= slowStreak-1 && p.cause.Load() == unexplained
-	if undecided || last == 0 || now-last >= maxSampleAge {
+	if owed <= 0 || p.streak.Load() < slowStreak-1 {
+		return owed <= 0
+	}
+	age := now - time.Duration(p.sampledAt.Load())
+	unknown := p.cause.Load() == unexplained
+	if unknown && owed+runsPerSample <= maxOwed || age >= maxSampleAge {
 		return true
 	}
-	return now-last >= resampleAfter && now-time.Duration(lastSampleAt.Load()) >= sampleGap
+	return (unknown || age >= resampleAfter) && now-time.Duration(lastSampleAt.Load()) >= sampleGap
 }
 
 // Took records the processor time so far, of a run that has lasted for own.
 // writing is as for [Profile.Took].
 func (s *Sample) Took(own, writing time.Duration) {
 	cpu := min(max(threadTime()-s.begin, 0), own)
-	s.profile.cpu.Store(int64(max(cpu-writing, 0)))
+	if waited := own-cpu > 2*leaveCost; waited {
+		s.profile.cpu.Store(0) // much of it went into changing threads, or into dialling
+	} else {
+		s.profile.cpu.Store(int64(max(cpu-writing, 0)))
+	}
 	switch {
 	case own < slow:
 	case cpu >= slow/2 && cpu >= own/16: // on a busy machine, computing gets only a share
