@@ -15,6 +15,8 @@ const (
 	// A handler that blocks on a message in place keeps a whole read buffer alive.
 	// While this many are blocked, messages are copied out before they start.
 	maxPinning = 16
+	// It also uses that buffer up. So after a hand-over, this many are copied too.
+	copiesAfterHandOver = 16
 	// A blocked handler's message counts as buffered from this size. Below it the
 	// goroutine is the larger part, and the bound on blocked handlers covers both.
 	minCounted = 4 << 10
@@ -70,7 +72,8 @@ func (c *Conn) startEarly(t *netpoll.Turn, m *frame.Message) bool {
 
 func (c *Conn) prepareBorrowed(kind schedule.Kind, m *frame.Message) *Run {
 	inPlace := m.Buffer == nil && len(m.Payload) > 0
-	if inPlace && c.group.blocked.Load() >= maxPinning {
+	if inPlace && (c.worker.toCopy > 0 || c.group.blocked.Load() >= maxPinning) {
+		c.worker.toCopy = max(c.worker.toCopy-1, 0)
 		m.Buffer, inPlace = buffer.Copy(m.Payload), false
 		m.Payload = m.Buffer.B
 	}
@@ -161,6 +164,7 @@ func (r *Run) end() {
 // takeOver is called by the goroutine that took the loop from r.
 func (c *Conn) takeOver(r *Run) {
 	c.worker.handoffs.Add(1)
+	c.worker.toCopy = copiesAfterHandOver
 	if r.tracked.Load() {
 		return // it left of its own accord
 	}

@@ -14,6 +14,7 @@ type workerState struct {
 	current *Run                             // the Job that has the loop, or has just lost it
 	spare   *Run                             // of a Job that can be filled in again
 	untimed int                              // Jobs since the last that was sampled
+	toCopy  int                              // messages to copy out of the read buffer
 	fresh   struct{ messages, bytes uint64 } // input not yet in the counters
 
 	messagesIn, bytesIn   atomic.Uint64
