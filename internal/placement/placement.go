@@ -40,7 +40,7 @@ type habit = int32
 const (
 	unknown   habit = iota
 	announced       // a run has said that it may wait, and has not gone on since
-	harmless        // the last run that called Done went on at once
+	harmless        // the last run that called Done went on at once, or computed
 )
 
 // cause is why a handler's slow runs are slow.
@@ -63,9 +63,9 @@ type Profile struct {
 	habit    atomic.Int32
 	lastSlow atomic.Int64
 
-	cpu       atomic.Int64 // processor time of a recent run
-	cause     atomic.Int32 // of the streak
-	sampling  atomic.Bool  // a run is having its processor time taken
+	cpu       atomic.Int64           // processor time of a recent run
+	cause     atomic.Int32           // of the streak
+	sample    atomic.Pointer[Sample] // of the run that is having its processor time taken
 	sampledAt atomic.Int64
 	owed      atomic.Int32 // runs that are still to pay for Samples
 
@@ -128,7 +128,7 @@ func (p *Profile) DoneMeansWaiting() bool { return p.habit.Load() != harmless }
 
 // Blocked records that the schedule found a run to block.
 func (p *Profile) Blocked(now time.Duration) {
-	if p.habit.Load() == announced {
+	if p.habit.Load() == announced && p.cause.Load() != computing {
 		p.streak.Store(slowStreak)
 		p.cause.Store(sleeping)
 	}
@@ -159,7 +159,7 @@ func (p *Profile) Took(own, writing, now time.Duration) {
 func (p *Profile) learnHabit(own time.Duration) {
 	switch {
 	case p.habit.Load() != announced:
-	case own >= slow:
+	case own >= slow && p.cause.Load() != computing:
 		p.habit.Store(unknown)
 	default:
 		p.habit.Store(harmless)

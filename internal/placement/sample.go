@@ -31,25 +31,41 @@ var lastSampleAt atomic.Int64
 // A handler has one Sample at a time, and so ties up at most one thread.
 type Sample struct {
 	profile   *Profile
+	thread    thread
 	begin     time.Duration
 	preempted int64
 }
 
-// BeginSample returns a Sample if one is due, and otherwise nil. The same goroutine
-// must call End.
+// BeginSample is SampleNow if one is due, and otherwise returns nil.
 func (p *Profile) BeginSample(now time.Duration) *Sample {
 	if p.owed.Load() > 0 {
 		p.owed.Add(-1)
 	}
-	if !p.sampleDue(now) || p.sampling.Load() || p.sampling.Swap(true) {
+	if !p.sampleDue(now) {
+		return nil
+	}
+	return p.SampleNow(now)
+}
+
+// SampleNow returns nil if the handler has a Sample already. The same goroutine
+// must call End.
+func (p *Profile) SampleNow(now time.Duration) *Sample {
+	if p.sample.Load() != nil {
+		return nil
+	}
+	runtime.LockOSThread()
+	s := &Sample{profile: p, thread: currentThread(), preempted: preemptions(), begin: threadTime()}
+	if !p.sample.CompareAndSwap(nil, s) {
+		runtime.UnlockOSThread()
 		return nil
 	}
 	p.owed.Store(min(p.owed.Load()+runsPerSample, maxOwed))
 	p.sampledAt.Store(int64(now))
 	lastSampleAt.Store(int64(now))
-	runtime.LockOSThread()
-	return &Sample{profile: p, preempted: preemptions(), begin: threadTime()}
+	return s
 }
+
+func (p *Profile) mayOweMore() bool { return p.owed.Load()+runsPerSample <= maxOwed }
 
 func (p *Profile) sampleDue(now time.Duration) bool {
 	owed := p.owed.Load()
@@ -59,7 +75,7 @@ func (p *Profile) sampleDue(now time.Duration) bool {
 	}
 	age := now - time.Duration(p.sampledAt.Load())
 	unknown := p.cause.Load() == unexplained
-	if unknown && owed+runsPerSample <= maxOwed || age >= maxSampleAge {
+	if unknown && p.mayOweMore() || age >= maxSampleAge {
 		return true
 	}
 	return (unknown || age >= resampleAfter) && now-time.Duration(lastSampleAt.Load()) >= sampleGap
@@ -85,6 +101,6 @@ func (s *Sample) Took(own, writing time.Duration) {
 
 // End lets the thread go.
 func (s *Sample) End() {
+	s.profile.sample.Store(nil)
 	runtime.UnlockOSThread()
-	s.profile.sampling.Store(false)
 }

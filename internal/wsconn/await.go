@@ -48,16 +48,6 @@ func (r *Run) Detach() { r.announce(func(s *schedule.Schedule) { s.Detach(&r.tas
 // Ask says that r is about to wait for the client's answer.
 func (r *Run) Ask() { r.announce(func(s *schedule.Schedule) { s.Ask(&r.task) }) }
 
-// MayWait says that r has asked for Done.
-func (r *Run) MayWait() {
-	h := r.handler.Load()
-	if h == nil || !h.Profile.DoneMeansWaiting() || r.timing.announced.Load() != 0 || r.conn == nil || r.conn.Closed() {
-		return
-	}
-	r.announce(func(*schedule.Schedule) {})
-	r.expect(afterDone)
-}
-
 func (r *Run) announce(event func(*schedule.Schedule)) {
 	if r.conn == nil {
 		return

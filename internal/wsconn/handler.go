@@ -120,6 +120,9 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 		}
 		end = cmp.Or(time.Duration(t.excused.Swap(0)), now)
 		stalled = t.stalled.Swap(false)
+		if r.watched.Load() != nil && callersRun() == r {
+			r.endWatched()
+		}
 	}
 	if h == nil || since == 0 {
 		return

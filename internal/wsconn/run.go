@@ -32,11 +32,12 @@ type Run struct {
 	conn    *Conn
 	job     Job
 	lease   netpoll.Lease
-	inPlace bool          // its message lies in the loop's read buffer
 	turn    chan struct{} // closed when a message that started early has its turn
+	inPlace bool          // its message lies in the loop's read buffer
 
-	handler atomic.Pointer[Handler] // the one that it is in
-	tracked atomic.Bool             // the schedule knows it; set under conn.mu
+	tracked atomic.Bool                      // the schedule knows it; set under conn.mu
+	handler atomic.Pointer[Handler]          // the one that it is in
+	watched atomic.Pointer[placement.Sample] // begun at a call of Done; only the Job's goroutine changes it
 	timing  timing
 
 	// Guarded by conn.mu, apart from task.Kind, which is fixed.
@@ -142,8 +143,9 @@ func (c *Conn) run(t *netpoll.Turn, r *Run, bytes *buffer.Buffer) (kept bool) {
 	return
 }
 
-// end tells all who may know of r that it has returned.
+// end tells all who may know of r that it has returned. The Job's goroutine calls it.
 func (r *Run) end() {
+	r.endWatched()
 	c := r.conn
 	c.mu.Lock()
 	r.returnScope()
