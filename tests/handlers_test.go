@@ -165,6 +165,38 @@ func TestQuickRunsOfASlowRouteAreNotReordered(t *testing.T) {
 	c.Expect(numbered(300)...)
 }
 
+// The misses make the route look as if it always blocks. Should the machine stretch
+// the hit to a millisecond, it looks like one more.
+func TestFirstHitAfterMissesIsNotOvertaken(t *testing.T) {
+	hitTook := make(chan time.Duration, 1)
+	ws := wstest.NewRouter(t)
+	ws.Use(func(c *router.Context) {
+		start := time.Now()
+		if c.Next(); string(c.Data()) == "hit" {
+			hitTook <- time.Since(start)
+		}
+	}, func(c *router.Context) {
+		switch string(c.Data()) {
+		case "miss":
+			time.Sleep(2 * time.Millisecond)
+		case "hit":
+			spin(600 * time.Microsecond)
+		}
+		wstest.Echo(c)
+	})
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	for round := range 60 {
+		for range 4 {
+			c.Echo("miss")
+		}
+		c.Send(text("hit"), text("next"))
+		first, _ := c.Next(), c.Next()
+		if took := wstest.Receive(t, "the hit", hitTook); first.Payload != "hit" && took < time.Millisecond {
+			t.Fatalf("in round %d, a hit that took %v was overtaken", round, took)
+		}
+	}
+}
+
 // fullRouter has another client's parked handlers at the bound.
 func fullRouter(t *testing.T, routes func(*router.Router), beforeFull func(*client)) *client {
 	ws := itemsRouter(t, router.WithMaxBlocked(8, 256))

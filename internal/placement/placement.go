@@ -25,7 +25,9 @@ const (
 	maxComputing = 100 * time.Microsecond
 
 	// A handler is expected to block after this many slow runs in a row, if it slept.
+	// A cache has such streaks too, so only after longStreak is it taken for certain.
 	slowStreak = 3
+	longStreak = 32
 	// maxOverdraft runs of one handler may block past the bound on all of them.
 	maxOverdraft = 4
 	// At that bound, a handler that has been blocking is tried again after this
@@ -84,10 +86,11 @@ type Advice uint8
 
 // The kinds of Advice.
 const (
-	Stay        Advice = iota
-	Leave              // the loop
-	LeaveToWait        // and expect the handler to block
-	Refuse             // do not call it
+	Stay         Advice = iota
+	Leave               // the loop
+	LeaveToWait         // and expect the handler to block, if it is not quick
+	LeaveToBlock        // and expect it to block at once
+	Refuse              // do not call it
 )
 
 // Advise takes full to mean that the bound on handlers off the loop is reached.
@@ -98,6 +101,8 @@ func (p *Profile) Advise(full bool, now time.Duration) Advice {
 		return p.retryOrRefuse(now)
 	case full:
 		return Stay
+	case waits && p.streak.Load() >= longStreak:
+		return LeaveToBlock
 	case waits:
 		return LeaveToWait
 	case p.debt.Load() > int64(leaveAt):
@@ -129,7 +134,7 @@ func (p *Profile) DoneMeansWaiting() bool { return p.habit.Load() != harmless }
 // Blocked records that the schedule found a run to block.
 func (p *Profile) Blocked(now time.Duration) {
 	if p.habit.Load() == announced && p.cause.Load() != computing {
-		p.streak.Store(slowStreak)
+		p.streak.Store(max(p.streak.Load(), slowStreak))
 		p.cause.Store(sleeping)
 	}
 	p.cause.CompareAndSwap(unexplained, sleeping) // its Sample may never end
@@ -188,7 +193,7 @@ func (p *Profile) noteSlow(now time.Duration) {
 		return
 	}
 	p.lastSlow.Store(int64(now))
-	if p.streak.Load() < slowStreak {
+	if p.streak.Load() < longStreak {
 		p.streak.Add(1)
 	}
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // A timer takes about a millisecond at least. A wait this short is spent in turns of the loop.
-const tooShortForTimer = afterStreak
+const tooShortForTimer = whenCertain
 
 var errMessageTimeout = &frame.Fault{Code: frame.PolicyViolation, Reason: "a message was started and not finished in time"}
 

@@ -49,7 +49,7 @@ func (r *Run) expectOnceAsleep(watch *placement.Watch, announced int64) {
 		default:
 			r.conn.report(func(s *schedule.Schedule, now time.Duration) {
 				if stays() {
-					s.Expect(&r.task, afterStreak, now)
+					s.Expect(&r.task, whenCertain, now)
 				}
 			})
 		}

@@ -9,11 +9,12 @@ import (
 	"github.com/pollmux/pollmux/internal/schedule"
 )
 
-// The patience for a handler that is likely to block. Either is far more than it
-// would take to return if it did not.
+// The patience for a handler that is likely to block. It is also the pace at which
+// one connection's messages to such a handler start.
 const (
-	afterStreak = 50 * time.Microsecond
 	afterDone   = 4 * time.Millisecond
+	afterStreak = time.Millisecond
+	whenCertain = 50 * time.Microsecond
 )
 
 // Handler is one of the user's handlers, at one place in a chain.
@@ -75,8 +76,11 @@ func (r *Run) enterWatched(h *Handler, call Call) (_ Call, admitted bool) {
 	if advice != placement.Stay && r.lease.Held() {
 		r.leaveLoop(func(*schedule.Schedule, time.Duration) {})
 	}
-	if advice == placement.LeaveToWait {
+	switch advice {
+	case placement.LeaveToWait:
 		r.expect(afterStreak)
+	case placement.LeaveToBlock:
+		r.expect(whenCertain)
 	}
 	if suspect {
 		call.sample = h.Profile.BeginSample(now)
