@@ -231,6 +231,31 @@ func TestBusySparesQuickRoutesBehindSharedMiddleware(t *testing.T) {
 	}
 }
 
+// The first call is still in its handler when another client's arrives.
+func TestBusySparesARouteThatHasOnlyCalledDone(t *testing.T) {
+	var calls atomic.Int64
+	var answered atomic.Bool
+	defer answered.Store(true)
+	ws := itemsRouter(t, router.WithMaxBlocked(8, 256))
+	ws.Bind("/park", park)
+	ws.Bind("/compute", func(c *router.Context) {
+		_, cancel := context.WithTimeout(c, time.Minute)
+		defer cancel()
+		for first := calls.Add(1) == 1; first && !answered.Load(); {
+			continue
+		}
+		_ = c.Reply("done")
+	})
+	s := wstest.Serve(t, wstest.WS, ws)
+	s.Dial(t).Send(repeated(text(`{"path":"/park"}`), 8)...)
+	untilBlocked(t, ws, 8)
+	s.Dial(t).Send(text(`{"path":"/compute"}`))
+	wstest.Until(t, "the first call computes", func() bool { return calls.Load() == 1 })
+	if busy := countBusy(t, s.Dial(t), "/compute", 20); busy != 0 {
+		t.Errorf("%d of 20 calls were refused", busy)
+	}
+}
+
 func TestBusyEndsWhenARouteIsQuickAgain(t *testing.T) {
 	var missing atomic.Bool
 	missing.Store(true)

@@ -17,6 +17,9 @@ func (r *Run) MayWait() {
 	if h == nil || !h.Profile.DoneMeansWaiting() || r.timing.announced.Load() != 0 || r.conn == nil || r.conn.Closed() {
 		return
 	}
+	if r.OverBound() {
+		return // the handler's other messages would be refused on no more evidence than this
+	}
 	r.announce(func(*schedule.Schedule) {})
 	if h.Profile.WantsWatch() && callersRun() == r {
 		r.endWatched()
