@@ -91,7 +91,7 @@ func workRows() []row {
 	redisRow := func(conns int, limit float64) row {
 		count := strconv.Itoa(conns)
 		r := workRow("redis-"+count, "A GET from Redis, "+withCommas(count)+" connections", conns, servers.Work{}, limit)
-		r.redis = true
+		r.redis, r.rounds = true, closeRace
 		return r
 	}
 	missRow := func(oneIn int) row {
