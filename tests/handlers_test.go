@@ -172,7 +172,8 @@ func TestFirstHitAfterMissesIsNotOvertaken(t *testing.T) {
 	ws := wstest.NewRouter(t)
 	ws.Use(func(c *router.Context) {
 		start := time.Now()
-		if c.Next(); string(c.Data()) == "hit" {
+		c.Next()
+		if string(c.Data()) == "hit" {
 			hitTook <- time.Since(start)
 		}
 	}, func(c *router.Context) {

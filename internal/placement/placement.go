@@ -114,7 +114,8 @@ func (p *Profile) Advise(full bool, now time.Duration) Advice {
 // retryOrRefuse finds out now and then whether the handler has become quick.
 func (p *Profile) retryOrRefuse(now time.Duration) Advice {
 	stale := p.habit.Load() != announced && now-time.Duration(p.lastSlow.Load()) > staleAfter
-	if due := p.refusals.Add(1)%retryEvery == 0; (due || stale) && p.overdraft.Load() == 0 {
+	due := p.refusals.Add(1)%retryEvery == 0
+	if (due || stale) && p.overdraft.Load() == 0 {
 		p.lastSlow.Store(int64(now))
 		return Leave
 	}

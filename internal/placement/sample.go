@@ -55,7 +55,8 @@ func (p *Profile) SampleNow(now time.Duration) *Sample {
 	}
 	runtime.LockOSThread()
 	s := &Sample{profile: p, thread: currentThread(), preempted: preemptions(), begin: threadTime()}
-	if !p.sample.CompareAndSwap(nil, s) {
+	first := p.sample.CompareAndSwap(nil, s)
+	if !first {
 		runtime.UnlockOSThread()
 		return nil
 	}

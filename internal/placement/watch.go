@@ -32,9 +32,9 @@ func (p *Profile) Watch(now time.Duration) *Watch {
 	return &Watch{sample: s, at: now, used: s.thread.time()}
 }
 
-// Asleep reports whether the run has stopped computing since the last look. Once it
-// has returned, what was learned from it decides.
-func (w *Watch) Asleep(now time.Duration) bool {
+// Look reports whether the run has stopped computing since the last look, and tells
+// its Profile. Once the run has returned, what was learned from it decides.
+func (w *Watch) Look(now time.Duration) (asleep bool) {
 	s, p := w.sample, w.sample.profile
 	if !p.inDoubt() {
 		return true

@@ -75,7 +75,12 @@ func start(work func(*Runner)) {
 	byID.Store(id, r)
 	defer byID.Delete(id)
 	for ; work != nil; work = <-r.work {
-		if work(r); r.retired || !r.rest() {
+		work(r)
+		if r.retired {
+			return
+		}
+		wanted := r.rest()
+		if !wanted {
 			return
 		}
 	}
@@ -124,7 +129,8 @@ func trim() {
 	idle.Lock()
 	defer idle.Unlock()
 	dismiss(idle.unused)
-	if idle.unused = len(idle.runners); idle.unused > 0 {
+	idle.unused = len(idle.runners)
+	if idle.unused > 0 {
 		idle.timer.Reset(restTime)
 	} else {
 		idle.timer = nil

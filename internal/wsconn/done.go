@@ -45,17 +45,20 @@ func (r *Run) endWatched() {
 func (r *Run) expectOnceAsleep(watch *placement.Watch, announced int64) {
 	stays := func() bool { return announced != 0 && r.timing.announced.Load() == announced }
 	time.AfterFunc(afterDone, func() {
-		switch now := monotonic(); {
-		case !stays() || now-time.Duration(announced) > schedule.Patience:
-		case r.waitsInLibrary() || !watch.Asleep(now):
-			r.expectOnceAsleep(watch, announced)
-		default:
-			r.conn.report(func(s *schedule.Schedule, now time.Duration) {
-				if stays() {
-					s.Expect(&r.task, whenCertain, now)
-				}
-			})
+		now := monotonic()
+		if !stays() || now-time.Duration(announced) > schedule.Patience {
+			return
 		}
+		asleep := !r.waitsInLibrary() && watch.Look(now)
+		if !asleep {
+			r.expectOnceAsleep(watch, announced)
+			return
+		}
+		r.conn.report(func(s *schedule.Schedule, now time.Duration) {
+			if stays() {
+				s.Expect(&r.task, whenCertain, now)
+			}
+		})
 	})
 }
 
