@@ -77,7 +77,8 @@ func (e *endpoint) Add(kind schedule.Kind, p *pattern.Pattern, bound bool, handl
 	if kind == schedule.Ordinary {
 		e.checkRoute(r, handlers)
 	}
-	if index := e.list(kind).Add(r); index == 0 && kind == schedule.Ordinary && p == nil {
+	index := e.list(kind).Add(r)
+	if index == 0 && kind == schedule.Ordinary && p == nil {
 		e.firstCodec.Store(r.Steps[0].Action.codec)
 	}
 }

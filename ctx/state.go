@@ -128,7 +128,9 @@ func (c *Context) disarm(at level) bool {
 
 // exit undoes enter.
 func (c *Context) exit() {
-	if j := c.job; state(c.origin().shared.Add(^uint64(oneLive-1))).live() == 0 {
+	j := c.job
+	after := state(c.origin().shared.Add(^uint64(oneLive - 1)))
+	if after.live() == 0 {
 		close(j.lastOut)
 	}
 }

@@ -130,7 +130,8 @@ func (c *Conn) transmitCork(cork *[]byte, then []byte) {
 
 // flushCork ends the gathering, and writes what it has.
 func (c *Conn) flushCork() {
-	if output := c.sendFarewell(*c.cork.Swap(nil)); len(output) > 0 {
+	output := c.sendFarewell(*c.cork.Swap(nil))
+	if len(output) > 0 {
 		c.transmit(output, nil)
 	}
 }

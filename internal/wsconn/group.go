@@ -143,7 +143,8 @@ func (g *Group) Open(c *Conn, app App, h Handshake) (fallback, err error) {
 func (g *Group) leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.live.Add(-1) == 0 && g.shutDown {
+	left := g.live.Add(-1)
+	if left == 0 && g.shutDown {
 		close(g.empty)
 	}
 }

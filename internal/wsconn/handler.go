@@ -119,7 +119,8 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 	t.since, t.sample = 0, nil
 	end, stalled := now, false
 	if r.tracked.Load() {
-		if announced := time.Duration(t.announced.Swap(0)); since == 0 {
+		announced := time.Duration(t.announced.Swap(0))
+		if since == 0 {
 			since, t.written = announced, 0
 		}
 		end = cmp.Or(time.Duration(t.excused.Swap(0)), now)
