@@ -11,12 +11,12 @@ import (
 // The loop writes it all when it is back, which has the gain of a batch for
 // handlers that reply from off the loop.
 type outbox struct {
-	mu      sync.Mutex  // taken after a Conn's
-	isOpen  atomic.Bool // only while the loop has no connection corked; cleared under mu
-	letters []letter    // at most batchSize; guarded by mu while open, and else the loop's
+	mu     sync.Mutex   // taken after a Conn's
+	isOpen atomic.Bool  // only while the loop has no connection corked; cleared under mu
+	corked []corkedConn // at most batchSize; guarded by mu while open, and else the loop's
 }
 
-type letter struct {
+type corkedConn struct {
 	conn   *Conn
 	output *buffer.Buffer // guarded by conn.mu while conn.cork points to its bytes
 }
@@ -32,9 +32,9 @@ func (o *outbox) cork(c *Conn, size int) {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.isOpen.Load() && len(o.letters) < batchSize {
+	if o.isOpen.Load() && len(o.corked) < batchSize {
 		output := buffer.Get(size)
-		o.letters = append(o.letters, letter{c, output})
+		o.corked = append(o.corked, corkedConn{c, output})
 		c.cork.Store(&output.B)
 	}
 }
@@ -44,13 +44,13 @@ func (o *outbox) write() {
 	o.mu.Lock()
 	o.isOpen.Store(false)
 	o.mu.Unlock()
-	for _, l := range o.letters {
-		l.conn.mu.Lock()
-		l.conn.flushCork()
-		l.conn.settle()
-		l.conn.mu.Unlock()
-		l.output.Release()
+	for _, next := range o.corked {
+		next.conn.mu.Lock()
+		next.conn.flushCork()
+		next.conn.settle()
+		next.conn.mu.Unlock()
+		next.output.Release()
 	}
-	clear(o.letters)
-	o.letters = o.letters[:0]
+	clear(o.corked)
+	o.corked = o.corked[:0]
 }

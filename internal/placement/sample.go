@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// A sampled run that waits costs two changes of thread each time: as much as ten
-// times leaveCost. So a handler pays for each Sample with runsPerSample runs, and
-// has the next when it has paid.
+// A sampled run that waits costs two changes of thread each time, far more than
+// leaveCost. So a handler pays for each Sample with runsPerSample runs, and has the
+// next when it has paid.
 //
 // In a streak of slow runs a Sample also tells their cause, which cannot wait for
 // that. While the cause is unknown, a handler may owe for up to maxOwed runs. Past
