@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
 // FollowRequest is a client's wish to follow a room.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/pollmux/pollmux/internal/buffer"
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
 // format is a codec's kind and whether frames are compressed: all that decides

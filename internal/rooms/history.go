@@ -9,8 +9,8 @@ import (
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/history"
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/rooms/history"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // History says which rooms are kept, and how much of each. A nil Kept keeps none.
@@ -76,7 +76,7 @@ func (h *Hub) Position(name string) (text string, err error) {
 	if h.relay == nil {
 		read()
 	} else {
-		wsconn.Await(read)
+		runner.Await(read)
 	}
 	if err != nil {
 		return "", err

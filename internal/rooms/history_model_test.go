@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
 // inBubble runs test on a fake clock, and lets the goroutines of closed nodes end.

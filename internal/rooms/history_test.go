@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/history"
 	"github.com/pollmux/pollmux/internal/rooms"
+	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
 func position(t testing.TB, n *node, room string) string {

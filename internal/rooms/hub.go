@@ -26,10 +26,11 @@ import (
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/history"
-	"github.com/pollmux/pollmux/internal/presence"
+	"github.com/pollmux/pollmux/internal/protocol"
+	"github.com/pollmux/pollmux/internal/rooms/history"
+	"github.com/pollmux/pollmux/internal/rooms/presence"
+	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/internal/table"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 const (
@@ -49,7 +50,7 @@ var (
 	ErrNotKept      = errors.New("pollmux: the room has no history: see router.WithHistory")
 	// ErrUnavailable is in the error of a Join or Follow that the broker failed. Trying again is safe.
 	ErrUnavailable = errors.New("pollmux: the broker is unavailable")
-	ErrClosed      = wsconn.ErrClosed
+	ErrClosed      = protocol.ErrClosed
 
 	errShutDown = fmt.Errorf("pollmux: the router has shut down: %w", ErrClosed)
 	errNotText  = nameError("pollmux: room name is not valid UTF-8, and so cannot be sent to clients")
@@ -265,7 +266,7 @@ func (h *Hub) exit(r *room, f format) {
 func (h *Hub) claim(name string, kept bool, deadline time.Time) (feed *history.Feed, err error) {
 	if h.relay != nil {
 		if s, active := h.relay.claim(name); !active {
-			wsconn.Await(func() { err = h.relay.activate(s, deadline) })
+			runner.Await(func() { err = h.relay.activate(s, deadline) })
 		}
 	}
 	if err == nil && kept {

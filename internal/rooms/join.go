@@ -2,7 +2,7 @@ package rooms
 
 import (
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/history"
+	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
 // Join adds a connection to a room, where it receives values in the format of

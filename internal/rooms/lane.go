@@ -6,8 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/internal/table"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 // lane orders the publications for the members on one worker.
@@ -81,7 +81,7 @@ func (s *shard) after(number uint64) []numbered {
 // a publisher to the speed of the writes without ever waiting for a client.
 func (l *lane) relieve() {
 	for l.full.Load() {
-		wsconn.Await(l.drain)
+		runner.Await(l.drain)
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/presence"
+	"github.com/pollmux/pollmux/internal/rooms/presence"
 )
 
 const (

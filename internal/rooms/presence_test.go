@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/presence"
+	"github.com/pollmux/pollmux/internal/rooms/presence"
 )
 
 // watcher rebuilds a list from the events of presence, as a client does.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/pollmux/pollmux/internal/codec"
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // publication is one published value, framed. It never changes, and all lanes share it.
@@ -76,7 +76,7 @@ func (h *Hub) packet(msg *message) ([]byte, error) {
 }
 
 func (h *Hub) tellOtherNodes(name string, packet []byte) (err error) {
-	wsconn.Await(func() { err = h.relay.publish(name, packet) })
+	runner.Await(func() { err = h.relay.publish(name, packet) })
 	return err
 }
 

@@ -24,7 +24,7 @@ const (
 // Runner is one goroutine.
 type Runner struct {
 	// Doing says what the goroutine is busy with. No other goroutine touches it.
-	Doing any
+	Doing Work
 
 	work    chan func(*Runner) // capacity 1; closed to end the goroutine
 	retired bool

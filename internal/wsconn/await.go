@@ -26,16 +26,12 @@ func (c *Conn) CallersJob() Job {
 	return nil
 }
 
-// Await runs wait, in which the library makes its caller wait: for a broker, or
-// for room in a write queue. Any goroutine may call it. If that is a handler's,
-// of whatever connection, the loop moves on and later messages do not overtake.
-func Await(wait func()) {
+// Await implements runner.Work.
+func (r *Run) Await(wait func()) {
 	begin := monotonic()
-	if r := callersRun(); r != nil {
-		r.timing.excused.CompareAndSwap(0, int64(begin))
-		r.leaveLoop(func(s *schedule.Schedule, _ time.Duration) { s.BeginWait(&r.task, begin) })
-		defer r.conn.report(func(s *schedule.Schedule, now time.Duration) { s.EndWait(&r.task, now) })
-	}
+	r.timing.excused.CompareAndSwap(0, int64(begin))
+	r.leaveLoop(func(s *schedule.Schedule, _ time.Duration) { s.BeginWait(&r.task, begin) })
+	defer r.conn.report(func(s *schedule.Schedule, now time.Duration) { s.EndWait(&r.task, now) })
 	wait()
 }
 

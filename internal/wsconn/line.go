@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -42,7 +43,7 @@ func (c *Conn) waitInLine(stop <-chan struct{}, try func() error) (err error) {
 	l := x.line.Load()
 	l.length.Add(1)
 	defer l.length.Add(-1)
-	Await(func() { err = l.wait(stop, try) })
+	runner.Await(func() { err = l.wait(stop, try) })
 	return err
 }
 

@@ -8,11 +8,12 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
 // ErrClosed is returned by a send on a connection that has closed.
-var ErrClosed = fmt.Errorf("the WebSocket is closed: %w", net.ErrClosed)
+var ErrClosed = protocol.ErrClosed
 
 // Send writes one message and does not keep payload, which must be UTF-8 if op is
 // Text. When the write queue is full it waits, off the loop. After a close by the

@@ -3,7 +3,7 @@ package history
 import (
 	"time"
 
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // echoPatience is how long a publisher waits for its entry to come back from the
@@ -18,7 +18,7 @@ type outgoing struct {
 
 // append is Publish with a log.
 func (k *Keeper) append(room string, packet []byte, deadline time.Time, deliver func(*Feed, *Entry) error) (err error) {
-	wsconn.Await(func() {
+	runner.Await(func() {
 		tag, f := newTag(), k.find(room)
 		if f == nil {
 			err = k.config.Log.Append(deadline, room, tag, packet, k.keep)

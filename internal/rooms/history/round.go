@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // pageSize bounds one read from a position on, so that a long gap takes many
@@ -67,7 +67,7 @@ func (r *reader) requestDepth(depth int) *round {
 // The methods below take the feed's lock themselves.
 
 func (r *reader) await(wanted *round, deadline time.Time) (err error) {
-	wsconn.Await(func() {
+	runner.Await(func() {
 		timer := time.NewTimer(time.Until(deadline))
 		defer timer.Stop()
 		select {

@@ -20,9 +20,10 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/pollmux/pollmux/internal/protocol"
+	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/internal/table"
 	"github.com/pollmux/pollmux/internal/workqueue"
-	"github.com/pollmux/pollmux/internal/wsconn"
 )
 
 const (
@@ -178,7 +179,7 @@ func (t *Tracker) attend(name string, m Member, e *Entry) (r *room, a *attendee,
 	}
 	switch {
 	case t.closed:
-		return nil, nil, wsconn.ErrClosed
+		return nil, nil, protocol.ErrClosed
 	case growth > 0 && t.ownBytes+growth > MaxMemory:
 		return nil, nil, errFull
 	case a == nil:
@@ -210,7 +211,7 @@ func (t *Tracker) Leave(name string, m Member) {
 func (t *Tracker) List(name string) (entries []*Entry, err error) {
 	entries, ok := t.listIfKnown(name)
 	if !ok {
-		wsconn.Await(func() { entries, err = t.listAfterAsking(name) })
+		runner.Await(func() { entries, err = t.listAfterAsking(name) })
 	}
 	return entries, err
 }

@@ -3,7 +3,7 @@ package history
 import (
 	"sync"
 
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // Feed is a kept room on this node.
@@ -42,7 +42,7 @@ func (f *Feed) lock() {
 			return
 		}
 	}
-	wsconn.Await(func() {
+	runner.Await(func() {
 		f.mu.Lock()
 		defer f.mu.Unlock() // Await itself runs without it
 	})
