@@ -4,7 +4,7 @@
 //
 // A [Link] moves opaque packets, at most once each, and stores nothing. It may
 // also be a [LogLink], which keeps the history of rooms, and a [MonitoredLink],
-// which tells of its failures.
+// which tells of its failures. [KeyedLink] and [PagedLink] add to a LogLink.
 package broker
 
 import "context"

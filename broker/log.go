@@ -58,3 +58,40 @@ type LogLink interface {
 	// that nobody has received yet are merged, and it is never closed.
 	Restored() <-chan struct{}
 }
+
+// KeyedLink is a LogLink that can refuse repeats, as router.Keyed needs.
+type KeyedLink interface {
+	LogLink
+
+	// AppendOnce is Append, unless any link has appended to room under key within
+	// the last window. It then adds nothing, and returns the zero Position and nil.
+	//
+	// key has 1 to 256 bytes of any value. It is remembered even if its entry is
+	// trimmed, and may be for longer than window. An append that the service
+	// refused does not use it up. The entry is stored like any other.
+	AppendOnce(ctx context.Context, room, key string, window time.Duration, tag uint64, packet []byte, keep Retention) (Position, error)
+}
+
+// PagedLink is a LogLink whose reads are bounded in bytes, so that a log of large
+// entries can be read over a slow connection. router.FromStart needs it too.
+type PagedLink interface {
+	LogLink
+
+	// ReadPage is Read that may stop short of limit: it should once the packets
+	// have maxBytes together, and may before ctx ends. It still gives at least one
+	// entry if Read would. With a zero from, it leaves out the oldest.
+	ReadPage(ctx context.Context, room string, from Position, limit, maxBytes int, keep Retention) (Page, error)
+
+	// Start returns the position of the mark that the log began with, or the zero
+	// Position if the log no longer has that. Like Read, it gives an empty log a mark.
+	Start(ctx context.Context, room string, keep Retention) (Position, error)
+}
+
+// Page is the result of [PagedLink.ReadPage]. Its first fields are those of [LogLink.Read].
+type Page struct {
+	Entries [][]byte
+	Head    Position
+	Found   bool
+	// Cut is set if the link stopped short, so that Read might have given more entries.
+	Cut bool
+}
