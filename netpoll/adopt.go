@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"net"
 	"syscall"
-
-	"github.com/pollmux/pollmux/internal/bare"
 )
 
 var errForeignTLS = errors.New("TLS is polled only on a listener from netpoll.Listen")
@@ -15,10 +13,6 @@ var errForeignTLS = errors.New("TLS is polled only on a listener from netpoll.Li
 // adopt moves conn's socket to c, or leaves conn as it is and says why it cannot.
 // Wrappers are not looked through: their Read and Write would be bypassed.
 func (c *Conn) adopt(conn net.Conn) error {
-	if socket, ok := conn.(*bare.Socket); ok {
-		c.fd = socket.FD
-		return nil
-	}
 	secure, isTLS := conn.(*tls.Conn)
 	if isTLS {
 		conn = secure.NetConn()

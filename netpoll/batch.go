@@ -64,10 +64,10 @@ func (b *batch) reset() {
 }
 
 // gather starts a batch with the first of events, and returns those that are left.
-func (b *batch) gather(events []event, conns []*Conn) []event {
+func (b *batch) gather(events []event, slots *slots) []event {
 	b.reset()
 	for ; len(events) > 0; events = events[1:] {
-		c := conns[events[0].slot]
+		c := slots.conn(events[0].slot)
 		if c == nil {
 			continue
 		}

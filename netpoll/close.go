@@ -11,6 +11,7 @@ func (c *Conn) CloseWrite(last []byte) {
 	defer c.mu.Unlock()
 	if c.phase == open {
 		c.phase = sealed
+		c.needTicks()
 		c.put(nil, last)
 		c.settle()
 	}
@@ -24,6 +25,7 @@ func (c *Conn) Close() {
 	switch {
 	case c.phase < closing:
 		c.phase = closing
+		c.needTicks()
 		c.settle()
 	case c.phase == deserted:
 		c.fail(net.ErrClosed)

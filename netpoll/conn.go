@@ -2,6 +2,7 @@ package netpoll
 
 import (
 	"errors"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,6 +39,18 @@ type Ticker interface {
 	OnTick(now time.Time)
 }
 
+// DueTicker is a Handler that says when it next needs a tick, so that an idle
+// connection costs nothing until then. It takes the place of Ticker.
+type DueTicker interface {
+	// OnDue is called on the loop within a Config.Tick after each call of OnReady, and
+	// within one after the wait that it last returned. It may be called sooner, and
+	// must not block. A wait of 0 asks for the next tick, and [Never] for none.
+	OnDue(now time.Time) (wait time.Duration)
+}
+
+// Never is the wait of a DueTicker that has no timeout to keep.
+const Never time.Duration = math.MaxInt64
+
 // phase only moves forward.
 type phase uint8
 
@@ -60,8 +73,6 @@ const (
 	endedByFailure // the phase is dead
 )
 
-const noSlot = -1
-
 // Conn is a connection on a worker. Its methods are safe from any goroutine, and
 // stay safe after it has closed: they never reach a descriptor's next owner.
 type Conn struct {
@@ -76,7 +87,7 @@ type Conn struct {
 	fd       int32
 
 	// Owned by the loop.
-	slot     int32    // index in worker.conns; written under mu too
+	slot     int32    // index in worker.slots; written under mu too
 	unread   *[]byte  // input that the handler left, or nil
 	ended    inputEnd // written under mu too
 	hungUp   bool
@@ -94,6 +105,7 @@ type Conn struct {
 	input    readiness // what the loop wants to hear of the read side
 	interest readiness // what the poller was last told
 	moved    bool      // the write side made progress since the last sweep
+	resting  bool      // the sweep leaves it out, until it is due or its handler is called
 	backlog  *backlog
 	delivery *delivery // nil unless a timeout depends on the peer's reading
 	cause    *error    // why the phase is deserted or dead
@@ -137,8 +149,11 @@ func (c *Conn) Wake() {
 	}
 }
 
-// Post runs call on the connection's worker at the end of its turn. call must
-// not block. It does not run if the pool has been closed.
+// Post runs call on the connection's worker, after the calls and wake-ups that were
+// posted before. call must not block. It does not run if the pool has been closed.
+//
+// What call itself posts runs only after the worker has served the connections that
+// are ready. So a long job works for about a millisecond, and posts the rest.
 func (c *Conn) Post(call func()) { c.worker.post(task{call: call}) }
 
 // updateInterest tells the poller what the connection waits for. mu is held.

@@ -1,9 +1,5 @@
 package netpoll
 
-import "github.com/pollmux/pollmux/internal/runner"
-
-func init() { runner.OfTurn = func(t any) *runner.Runner { return t.(*Turn).w.runner } }
-
 // Lease is a handler's permission to block. While it is out, the loop can be
 // given to another goroutine, which calls OnReady again with the input not yet
 // consumed and carries on from there. The zero Lease has already ended.
@@ -37,15 +33,15 @@ func (l Lease) Return() bool {
 // With keepInput false the handler gives up the bytes that it had from Data,
 // which lets the worker reuse its buffer.
 func (l Lease) HandOver(keepInput bool) bool {
-	return l.turn != nil && l.turn.w.handOver(l.token, keepInput)
+	return l.turn != nil && l.turn.w.handOff(l.token, keepInput)
 }
 
-func (w *worker) handOver(token uint64, keepInput bool) bool {
+func (w *worker) handOff(token uint64, keepInput bool) bool {
 	if !w.lease.CompareAndSwap(token, token+1) {
 		return false
 	}
 	w.batch.pinned = w.batch.pinned || keepInput
-	runner.Go(w.loop)
+	w.runners.Go(w.loop)
 	return true
 }
 

@@ -39,13 +39,19 @@ type fixture struct {
 func onEachTransport(t *testing.T, test func(f fixture)) {
 	for _, transport := range []string{"tcp", "tls", "wrapped"} {
 		t.Run(transport, func(t *testing.T) {
-			pool, err := netpoll.NewPool(1)
-			f := fixture{t, pool, transport}
-			f.must(err)
-			defer pool.Close()
+			f := newFixture(t, transport)
+			defer f.pool.Close()
 			test(f)
 		})
 	}
+}
+
+func newFixture(t *testing.T, transport string) fixture {
+	pool, err := netpoll.NewPool(1)
+	f := fixture{t, pool, transport}
+	f.must(err)
+	t.Cleanup(pool.Close)
+	return f
 }
 
 func (f fixture) must(err error) {
@@ -56,6 +62,10 @@ func (f fixture) must(err error) {
 }
 
 func (f fixture) connect(handler netpoll.HandlerFunc, config *netpoll.Config) (client net.Conn, conn *netpoll.Conn) {
+	return f.connectTo(handler, config)
+}
+
+func (f fixture) connectTo(handler netpoll.Handler, config *netpoll.Config) (client net.Conn, conn *netpoll.Conn) {
 	listener, err := netpoll.Listen("tcp", "127.0.0.1:0")
 	f.must(err)
 	defer func() { _ = listener.Close() }()

@@ -2,15 +2,13 @@ package netpoll
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // ErrPoolClosed is returned by Add after the Pool has been closed.
@@ -37,7 +35,7 @@ var defaultConfig Config
 // Pool is a fixed set of workers. Its methods are safe for concurrent use.
 type Pool struct {
 	workers  []*worker
-	cores    int           // GOMAXPROCS at the start
+	cores    atomic.Int32  // GOMAXPROCS at the last sweep
 	tie      atomic.Uint32 // where leastBusy looks first, as a fraction of 2³²
 	watchdog watchdog
 	running  sync.WaitGroup // workers and fallback goroutines
@@ -49,7 +47,8 @@ func NewPool(workers int) (*Pool, error) {
 	if workers < 1 {
 		return nil, fmt.Errorf("netpoll: a pool needs at least one worker, got %d", workers)
 	}
-	p := &Pool{cores: runtime.GOMAXPROCS(0)}
+	p := new(Pool)
+	p.countCores()
 	for index := range workers {
 		w, err := newWorker(p, index)
 		if err != nil {
@@ -63,7 +62,7 @@ func NewPool(workers int) (*Pool, error) {
 	p.watchdog.start(p.workers)
 	p.running.Add(workers)
 	for _, w := range p.workers {
-		runner.Go(w.loop)
+		w.runners.Go(w.loop)
 	}
 	return p, nil
 }
@@ -75,23 +74,41 @@ func (p *Pool) Workers() int { return len(p.workers) }
 // first time. The caller must not use conn again, even after an error.
 // early holds bytes already read from conn, if any. config may be nil.
 func (p *Pool) Add(conn net.Conn, early []byte, handler Handler, config *Config) (*Conn, error) {
-	if config == nil {
-		config = &defaultConfig
-	}
-	w := p.leastBusy()
-	c := &Conn{worker: w, config: config, handler: handler, slot: noSlot}
-	if len(early) > 0 {
-		c.unread = new(bytes.Clone(early))
-	}
+	c := p.newConn(early, handler, config)
 	if err := c.adopt(conn); err != nil {
 		c.fallback = newFallback(conn, err)
 	}
+	return c.start()
+}
+
+// AddDescriptor is Add for a connected stream socket in non-blocking mode that
+// package net does not know, which saves six system calls. The Pool closes it, even
+// after an error. A build that is not [Native] leaves it open, and returns an error.
+func (p *Pool) AddDescriptor(fd int, early []byte, handler Handler, config *Config) (*Conn, error) {
+	if !Native {
+		return nil, fmt.Errorf("netpoll: this build cannot poll a descriptor: %w", errors.ErrUnsupported)
+	}
+	c := p.newConn(early, handler, config)
+	c.fd = int32(fd)
+	return c.start()
+}
+
+func (p *Pool) newConn(early []byte, handler Handler, config *Config) *Conn {
+	c := &Conn{worker: p.leastBusy(), config: cmp.Or(config, &defaultConfig), handler: handler, slot: noSlot}
+	if len(early) > 0 {
+		c.unread = new(bytes.Clone(early))
+	}
+	return c
+}
+
+func (c *Conn) start() (*Conn, error) {
+	w := c.worker
 	w.load.Add(1)
 	c.woken.Store(true)
 	if !w.post(task{conn: c}) {
 		w.load.Add(-1)
 		if c.fallback != nil {
-			_ = conn.Close()
+			_ = c.fallback.conn.Close()
 		} else {
 			closeDescriptor(c.fd)
 		}
@@ -122,7 +139,8 @@ func (p *Pool) leastBusy() *worker {
 }
 
 // Each calls visit for every open connection that was added before the call. It
-// returns at once; visit runs on the connection's worker and must not block.
+// returns at once; visit runs on the connection's worker and must not block. A worker
+// serves its connections between visits, and finishes one call of Each before the next.
 func (p *Pool) Each(visit func(*Conn)) {
 	for _, w := range p.workers {
 		w.post(task{call: func() { w.each(visit) }})

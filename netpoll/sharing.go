@@ -15,7 +15,7 @@ const (
 	// Handlers that left the loop mostly wait for a database. Unless they hear its
 	// answers before many more start, all of them queue for its few connections,
 	// which costs more than the same wait in the sockets. Fewer make smaller batches.
-	handOversPerPark = 6
+	handOffsPerPark = 6
 
 	// Sends wait in the outbox for the end of a park, unless the last took longer.
 	briefPark = time.Millisecond
@@ -32,11 +32,11 @@ type sharing struct {
 	lastYield    time.Duration
 	lastPark     time.Duration
 	parkedFor    time.Duration // in the last park
-	handOvers    int           // since lastPark
+	handOffs     int           // since lastPark
 	selfishUntil time.Duration
 }
 
-func (s *sharing) rested(now time.Duration) { s.lastYield, s.lastPark, s.handOvers = now, now, 0 }
+func (s *sharing) rested(now time.Duration) { s.lastYield, s.lastPark, s.handOffs = now, now, 0 }
 
 // yielded records the end of a yield or a park that began at since.
 func (s *sharing) yielded(since time.Duration) {
@@ -60,16 +60,16 @@ func (w *worker) yieldBetweenTurns() {
 	}
 }
 
-func (w *worker) yieldAfterHandOver() {
-	w.sharing.handOvers++
-	if w.sharing.handOvers >= handOversPerPark {
+func (w *worker) yieldAfterHandOff() {
+	w.sharing.handOffs++
+	if w.sharing.handOffs >= handOffsPerPark {
 		w.parkIfNeeded(monotonic())
 	}
 }
 
 func (w *worker) parkIfNeeded(now time.Duration) (parked bool) {
 	s := &w.sharing
-	s.lastPark, s.handOvers = now, 0
+	s.lastPark, s.handOffs = now, 0
 	if now < s.selfishUntil || !w.pool.usesEveryCore() {
 		return false
 	}
@@ -94,5 +94,12 @@ func (p *Pool) usesEveryCore() bool {
 			awake++
 		}
 	}
-	return awake >= p.cores
+	return awake >= int(p.cores.Load())
+}
+
+// countCores follows GOMAXPROCS, which the runtime changes with a container's limit.
+func (p *Pool) countCores() {
+	if cores := int32(runtime.GOMAXPROCS(0)); cores != p.cores.Load() {
+		p.cores.Store(cores)
+	}
 }

@@ -6,11 +6,17 @@ import (
 	"errors"
 	"io"
 	"net"
+
+	"github.com/pollmux/pollmux/internal/runner"
 )
+
+type onRunner = runner.Ref
 
 // Turn is a handler's view of its connection during one call of OnReady. Only
 // that call's goroutine may use it, and not after it has lost a Lease.
 type Turn struct {
+	onRunner // for runner.Of
+
 	w    *worker
 	lost bool
 }
@@ -137,6 +143,10 @@ func (c *Conn) endInput(err error) {
 func (c *Conn) uncork() (released bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.resting && !c.released {
+		c.resting = false
+		c.worker.slots.setDue(c.slot, 0)
+	}
 	c.flushCork()
 	switch {
 	case c.wantsInput():

@@ -67,7 +67,7 @@ func look(workers []*worker, seen []uint64) (active bool) {
 		token := w.lease.Load()
 		lent := token%2 == 1
 		if lent && token == seen[i] {
-			w.handOver(token, true)
+			w.handOff(token, true)
 		}
 		active = active || lent || token != seen[i]
 		seen[i] = token

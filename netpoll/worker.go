@@ -3,6 +3,7 @@ package netpoll
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pollmux/pollmux/internal/runner"
 )
@@ -22,11 +23,14 @@ type event struct {
 	ready readiness
 }
 
-// task is a connection to serve or a function to call.
-type task struct {
-	conn *Conn
-	call func()
-}
+// step is how far a turn has come. A turn serves the poller's events, and then tasks.
+type step uint8
+
+const (
+	servingEvents step = iota
+	firstTask
+	laterTasks
+)
 
 // worker is one event loop. "The loop" is whichever goroutine is in run now. All
 // of its progress is in these fields, so that another can take its place.
@@ -36,21 +40,23 @@ type worker struct {
 	poller *poller
 	loop   func(*runner.Runner) // run, bound once
 
+	// The goroutines that take turns at being the loop.
+	runners runner.Pool
+
 	// Owned by the loop.
-	runner    *runner.Runner // its goroutine
-	conns     []*Conn        // by slot
-	freeSlots []int32
-	events    []event // of this turn, not yet in a batch
-	tasks     []task  // of this turn; those before nextTask are done
-	nextTask  int
-	tookTasks bool
-	batch     batch
-	current   *visit // the one being served
-	data      []byte // its input, not yet consumed
-	slept     bool
-	sharing   sharing
-	sweeper   sweeper
-	stopping  bool
+	slots    slots
+	step     step
+	events   []event // of this turn, not yet in a batch
+	tasks    taskQueue
+	sliceEnd time.Duration // when this turn has had enough of them
+	walks    []*walk       // the first is in progress
+	batch    batch
+	current  *visit // the one being served
+	data     []byte // its input, not yet consumed
+	slept    bool
+	sharing  sharing
+	sweeper  sweeper
+	stopping bool
 
 	// lease is odd while a handler holds a Lease. Whoever moves it on has the loop.
 	lease atomic.Uint64
@@ -59,7 +65,7 @@ type worker struct {
 	outbox outbox
 
 	mu      sync.Mutex // guards posted, stopped and changes of asleep
-	posted  []task
+	posted  taskQueue
 	stopped bool
 	asleep  atomic.Bool
 
@@ -76,14 +82,13 @@ func newWorker(p *Pool, index int) (*worker, error) {
 
 // run is the loop. It returns when the worker stops or another goroutine takes over.
 func (w *worker) run(r *runner.Runner) {
-	w.runner = r
-	t := &Turn{w: w}
+	t := &Turn{onRunner: runner.RefTo(r), w: w}
 	if w.current != nil {
 		w.batch.write() // the handler may lose the loop again
 		t.finishServing()
 		if !t.lost {
 			w.batch.write() // no output waits through a yield
-			w.yieldAfterHandOver()
+			w.yieldAfterHandOff()
 		}
 	}
 	for !t.lost {
@@ -91,16 +96,13 @@ func (w *worker) run(r *runner.Runner) {
 		case w.batch.unserved():
 			t.serveNext()
 		case len(w.events) > 0:
-			w.events = w.batch.gather(w.events, w.conns)
-		case w.nextTask < len(w.tasks):
-			next := w.tasks[w.nextTask]
-			w.tasks[w.nextTask] = task{}
-			w.nextTask++
-			w.perform(next)
-		case !w.tookTasks:
+			w.events = w.batch.gather(w.events, &w.slots)
+		case w.step == servingEvents:
 			w.takeTasks()
+		case w.hasTask():
+			w.performTask()
 		case w.stopping && w.exit():
-			r.Retire()
+			w.runners.Close()
 			return
 		default:
 			w.wait()
@@ -108,48 +110,12 @@ func (w *worker) run(r *runner.Runner) {
 	}
 }
 
-func (w *worker) perform(next task) {
-	c := next.conn
-	if c == nil {
-		next.call()
-		return
-	}
-	c.woken.Store(false)
-	if c.slot == noSlot && !c.released {
-		w.attach(c)
-	}
-	w.batch.reset()
-	w.batch.add(c, 0)
-}
-
-func (w *worker) takeTasks() {
-	w.mu.Lock()
-	w.tasks, w.posted = w.posted, w.tasks[:0]
-	w.mu.Unlock()
-	w.nextTask, w.tookTasks = 0, true
-}
-
-// post may be called from any goroutine. It reports false if the worker has stopped.
-func (w *worker) post(next task) bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.stopped {
-		return false
-	}
-	w.posted = append(w.posted, next)
-	if w.asleep.Load() {
-		w.asleep.Store(false)
-		w.poller.wake()
-	}
-	return true
-}
-
 // maySleep is asked by the poller when it has no events. After true, the next
 // post wakes the poller.
 func (w *worker) maySleep() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.posted) > 0 {
+	if w.posted.size+w.tasks.size > 0 {
 		return false
 	}
 	w.slept = true
@@ -160,7 +126,7 @@ func (w *worker) maySleep() bool {
 // wait starts a turn.
 func (w *worker) wait() {
 	w.yieldBetweenTurns()
-	w.slept, w.tookTasks = false, false
+	w.slept, w.step = false, servingEvents
 	w.events = w.poller.wait()
 	if w.slept {
 		w.asleep.Store(false)
@@ -170,14 +136,11 @@ func (w *worker) wait() {
 
 // attach runs after the turn's events, so none of them can name the slot it takes.
 func (w *worker) attach(c *Conn) {
-	slot := int32(len(w.conns))
-	if last := len(w.freeSlots) - 1; last >= 0 {
-		slot, w.freeSlots = w.freeSlots[last], w.freeSlots[:last]
-		w.conns[slot] = c
-	} else {
-		w.conns = append(w.conns, c)
+	slot := w.slots.add(c)
+	for _, k := range w.walks {
+		k.leaveOut(slot)
 	}
-	w.sweepWithin(c.tick())
+	w.startSweeping(c.tick())
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -202,20 +165,12 @@ func (w *worker) release(c *Conn) {
 		w.poller.remove(c.fd)
 		closeDescriptor(c.fd)
 	}
-	w.conns[c.slot] = nil
-	w.freeSlots = append(w.freeSlots, c.slot)
+	w.slots.remove(c.slot)
+	w.sweeper.forget(c.tick())
 	w.load.Add(-1)
 	c.slot, c.released, c.hungUp = noSlot, true, true
 	if c.ended == notEnded {
 		c.ended = endedByFailure
-	}
-}
-
-func (w *worker) each(visit func(*Conn)) {
-	for _, c := range w.conns {
-		if c != nil {
-			visit(c)
-		}
 	}
 }
 
@@ -229,7 +184,7 @@ func (w *worker) stop() {
 func (w *worker) exit() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.posted) > 0 || len(w.freeSlots) < len(w.conns) {
+	if w.posted.size+w.tasks.size+w.slots.used > 0 {
 		return false
 	}
 	w.stopped = true

@@ -164,6 +164,7 @@ func (c *Conn) push(first, second []byte) {
 	}
 	if c.backlog == nil {
 		c.backlog, c.moved = new(backlog), true
+		c.needTicks()
 		c.startDraining()
 	}
 	if c.phase != dead {

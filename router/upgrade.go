@@ -137,21 +137,22 @@ func suggested(w http.ResponseWriter, offered []string) string {
 
 // hijack gives up the admitted place if it fails, also by a wrapper's panic.
 func hijack(w http.ResponseWriter, group *wsconn.Group, accepted *wsconn.Handshake) error {
+	taken := false
 	defer func() {
-		if accepted.Conn == nil {
+		if !taken {
 			group.Cancel()
 		}
 	}()
 	outermost := hijacker(w)
-	if conn, early, ok := accept.Take(outermost); ok {
-		accepted.Conn, accepted.Early = conn, early
+	if socket, ok := accept.Take(outermost); ok {
+		accepted.Conn, accepted.FD, accepted.Early, taken = socket.Conn, socket.FD, socket.Early, true
 		return nil
 	}
 	conn, buffers, err := outermost.Hijack()
 	if err != nil {
 		return err
 	}
-	accepted.Conn = conn
+	accepted.Conn, taken = conn, true
 	if buffers != nil {
 		accepted.Early, _ = buffers.Peek(buffers.Reader.Buffered()) // cannot fail within Buffered
 	}

@@ -45,6 +45,7 @@ type listener struct {
 	started  chan struct{} // capacity 1
 	port     *port
 	forecast forecast
+	runners  runner.Pool
 
 	accepting sync.Mutex // held by Accept; guards the next three
 	stage     stage
@@ -147,7 +148,7 @@ func (l *listener) start(x *exchange) {
 	l.mu.Lock()
 	l.active[x] = struct{}{}
 	l.mu.Unlock()
-	runner.Go(func(*runner.Runner) {
+	l.runners.Go(func(*runner.Runner) {
 		l.started <- struct{}{}
 		x.serve()
 	})

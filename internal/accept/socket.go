@@ -6,14 +6,12 @@ import (
 	"net/netip"
 	"os"
 	"sync/atomic"
-
-	"github.com/pollmux/pollmux/internal/bare"
 )
 
 // socket is an accepted connection. Its descriptor may be used only until
 // netConn is called or the socket is given away.
 type socket struct {
-	bare.Socket
+	fd            int32
 	conn          net.Conn // nil while package net does not know the socket
 	local, remote netip.AddrPort
 }
@@ -24,7 +22,7 @@ func (s *socket) netConn() net.Conn {
 	if s.conn != nil {
 		return s.conn
 	}
-	file := os.NewFile(uintptr(s.FD), "tcp")
+	file := os.NewFile(uintptr(s.fd), "tcp")
 	var err error
 	if s.conn, err = net.FileConn(file); err != nil {
 		s.conn = &fileConn{file, s.local, s.remote}

@@ -99,7 +99,7 @@ func (p *port) tryAccept(listening uintptr) (done bool) {
 	}
 	p.streak++
 	s := &p.result
-	s.FD, s.local, s.remote = int32(fd), p.address, addressOf(&name)
+	s.fd, s.local, s.remote = int32(fd), p.address, addressOf(&name)
 	if p.address.Addr().IsUnspecified() {
 		_, _, _ = unix.RawSyscall(unix.SYS_GETSOCKNAME, fd, uintptr(unsafe.Pointer(&name)), uintptr(unsafe.Pointer(&size)))
 		s.local = addressOf(&name)
@@ -127,7 +127,7 @@ func socketOf(conn net.Conn) socket {
 		_ = raw.Control(func(fd uintptr) { descriptor = int32(fd) })
 	}
 	s := socket{conn: conn, local: local.AddrPort(), remote: remote.AddrPort()}
-	s.FD = descriptor
+	s.fd = descriptor
 	return s
 }
 
@@ -140,7 +140,7 @@ var neverWritten [bufferSize]byte
 func (s *socket) discard(size int) { s.receive(neverWritten[:size], unix.MSG_TRUNC) }
 
 func (s *socket) receive(dst []byte, flags uintptr) int {
-	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.FD), uintptr(unsafe.Pointer(&dst[0])), uintptr(len(dst)), flags, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&dst[0])), uintptr(len(dst)), flags, 0, 0)
 	if errno != 0 {
 		return 0
 	}
@@ -148,7 +148,7 @@ func (s *socket) receive(dst []byte, flags uintptr) int {
 }
 
 // hungUp reports that the client is known to send no more.
-func (s *socket) hungUp() bool { return isReady(s.FD, unix.POLLRDHUP) }
+func (s *socket) hungUp() bool { return isReady(s.fd, unix.POLLRDHUP) }
 
 func isReady(fd int32, events int16) bool {
 	ask := unix.PollFd{Fd: fd, Events: events}

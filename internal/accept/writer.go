@@ -29,17 +29,20 @@ type responseWriter interface {
 
 var _ responseWriter = (*exchange)(nil)
 
+// Taken is a connection that Take has given away.
+type Taken struct {
+	Conn  net.Conn // nil if package net does not know the socket
+	FD    int      // if so, the socket, for netpoll's Pool.AddDescriptor
+	Early []byte   // what came after the request
+}
+
 // Take is a cheaper Hijack, if w is this package's and still has the connection.
-// conn is good only for netpoll's Pool.Add. early holds what came after the request.
-func Take(w http.Hijacker) (conn net.Conn, early []byte, ok bool) {
-	switch x, ours := w.(*exchange); {
-	case !ours || !x.take(ownerRouter):
-		return nil, nil, false
-	case x.socket.conn == nil:
-		return &x.socket.Socket, x.early, true
-	default:
-		return x.socket.conn, x.early, true
+func Take(w http.Hijacker) (Taken, bool) {
+	x, ours := w.(*exchange)
+	if !ours || !x.take(ownerRouter) {
+		return Taken{}, false
 	}
+	return Taken{Conn: x.socket.conn, FD: int(x.socket.fd), Early: x.early}, true
 }
 
 func (x *exchange) Hijack() (net.Conn, *bufio.ReadWriter, error) {

@@ -26,33 +26,43 @@ type Runner struct {
 	// Doing says what the goroutine is busy with. No other goroutine touches it.
 	Doing Work
 
-	work    chan func(*Runner) // capacity 1; closed to end the goroutine
-	retired bool
+	work chan func(*Runner) // capacity 1; closed to end the goroutine
 }
 
-// OfTurn returns the Runner of a *netpoll.Turn. Package netpoll sets it, and so
-// keeps Runner out of its API.
-var OfTurn func(turn any) *Runner
+// Ref is embedded in a value that belongs to one Runner, such as a netpoll.Turn. It
+// adds nothing to that value's API.
+type Ref struct{ to *Runner }
+
+// RefTo returns a Ref for r.
+func RefTo(r *Runner) Ref { return Ref{r} }
+
+func (r Ref) runner() *Runner { return r.to }
+
+// Of returns the Runner of a value that embeds a Ref. Unlike Current it costs nothing.
+func Of(value interface{ runner() *Runner }) *Runner { return value.runner() }
 
 var byID sync.Map // goroutine id → *Runner
 
-var idle struct {
-	sync.Mutex
-	runners []*Runner // the last to finish is the first to be used
-	unused  int       // how many at the start have not been needed since the last trim
-	timer   *time.Timer
+// Pool keeps idle goroutines for a while. Each worker has its own, so that workers
+// share no lock. The zero Pool is ready, and is safe for concurrent use.
+type Pool struct {
+	mu     sync.Mutex
+	idle   []*Runner // the last to finish is the first to be used
+	unused int       // how many at the start have not been needed since the last trim
+	timer  *time.Timer
+	closed bool
 }
 
 // Go runs work on a goroutine of its own.
-func Go(work func(*Runner)) {
-	if r := takeIdle(); r != nil {
+func (p *Pool) Go(work func(*Runner)) {
+	if r := p.takeIdle(); r != nil {
 		r.work <- work
 	} else {
-		go start(work)
+		go p.start(work)
 	}
 }
 
-// Current returns the caller's Runner, or nil if Go did not start its goroutine.
+// Current returns the caller's Runner, or nil if no Pool started its goroutine.
 // It takes some microseconds.
 func Current() *Runner {
 	found, _ := byID.Load(goroutineID())
@@ -60,27 +70,21 @@ func Current() *Runner {
 	return r
 }
 
-// Retire ends the idle goroutines, and r's own when its work returns. Only that
-// goroutine may call it.
-func (r *Runner) Retire() {
-	r.retired = true
-	idle.Lock()
-	defer idle.Unlock()
-	dismiss(len(idle.runners))
-	idle.unused = 0
+// Close ends the idle goroutines, and each of the others when its work returns.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dismiss(len(p.idle))
+	p.unused, p.closed = 0, true
 }
 
-func start(work func(*Runner)) {
+func (p *Pool) start(work func(*Runner)) {
 	r, id := &Runner{work: make(chan func(*Runner), 1)}, goroutineID()
 	byID.Store(id, r)
 	defer byID.Delete(id)
 	for ; work != nil; work = <-r.work {
 		work(r)
-		if r.retired {
-			return
-		}
-		wanted := r.rest()
-		if !wanted {
+		if wanted := p.rest(r); !wanted {
 			return
 		}
 	}
@@ -98,49 +102,49 @@ func goroutineID() uint64 {
 	return id
 }
 
-func takeIdle() *Runner {
-	idle.Lock()
-	defer idle.Unlock()
-	last := len(idle.runners) - 1
+func (p *Pool) takeIdle() *Runner {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	last := len(p.idle) - 1
 	if last < 0 {
 		return nil
 	}
-	r := idle.runners[last]
-	idle.runners[last] = nil
-	idle.runners, idle.unused = idle.runners[:last], min(idle.unused, last)
+	r := p.idle[last]
+	p.idle[last] = nil
+	p.idle, p.unused = p.idle[:last], min(p.unused, last)
 	return r
 }
 
-// rest offers r for more work, and reports false if enough others are idle.
-func (r *Runner) rest() bool {
-	idle.Lock()
-	defer idle.Unlock()
-	if len(idle.runners) == maxIdle {
+// rest offers r for more work, and reports false if it is not wanted.
+func (p *Pool) rest(r *Runner) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.idle) == maxIdle || p.closed {
 		return false
 	}
-	idle.runners = append(idle.runners, r)
-	if idle.timer == nil {
-		idle.timer = time.AfterFunc(restTime, trim)
+	p.idle = append(p.idle, r)
+	if p.timer == nil {
+		p.timer = time.AfterFunc(restTime, p.trim)
 	}
 	return true
 }
 
-func trim() {
-	idle.Lock()
-	defer idle.Unlock()
-	dismiss(idle.unused)
-	idle.unused = len(idle.runners)
-	if idle.unused > 0 {
-		idle.timer.Reset(restTime)
+func (p *Pool) trim() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dismiss(p.unused)
+	p.unused = len(p.idle)
+	if p.unused > 0 {
+		p.timer.Reset(restTime)
 	} else {
-		idle.timer = nil
+		p.timer = nil
 	}
 }
 
-// dismiss ends the count goroutines that have been idle longest. idle is locked.
-func dismiss(count int) {
-	for _, r := range idle.runners[:count] {
+// dismiss ends the count goroutines that have been idle longest. mu is held.
+func (p *Pool) dismiss(count int) {
+	for _, r := range p.idle[:count] {
 		close(r.work)
 	}
-	idle.runners = slices.Delete(idle.runners, 0, count)
+	p.idle = slices.Delete(p.idle, 0, count)
 }

@@ -98,7 +98,7 @@ func (c *Conn) OnReady(t *netpoll.Turn) {
 		c.open(t)
 	}
 	w := c.worker
-	w.runner = runner.OfTurn(t)
+	w.runner = runner.Of(t)
 	if w.current != nil {
 		c.takeOver(w.current)
 		w.current, w.slice.steps = nil, -1

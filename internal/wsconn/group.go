@@ -120,6 +120,7 @@ func (g *Group) Cancel() {
 // Handshake is what an accepted upgrade leaves for the connection.
 type Handshake struct {
 	Conn     net.Conn
+	FD       int    // the socket, if Conn is nil
 	Response []byte // the 101, sent with whatever the open hooks send
 	Early    []byte // frames that arrived with the request
 	Deflate  bool
@@ -132,7 +133,12 @@ func (g *Group) Open(c *Conn, app App, h Handshake) (fallback, err error) {
 	c.settings, c.app = g.settings.Load(), app
 	c.transient, c.parser.Deflate = &transient{response: h.Response}, h.Deflate
 	c.parser.Window = h.Window
-	conn, err := g.pool.Add(h.Conn, h.Early, c, &c.settings.net)
+	var conn *netpoll.Conn
+	if h.Conn != nil {
+		conn, err = g.pool.Add(h.Conn, h.Early, c, &c.settings.net)
+	} else {
+		conn, err = g.pool.AddDescriptor(h.FD, h.Early, c, &c.settings.net)
+	}
 	if err != nil {
 		g.Cancel()
 		return nil, err
