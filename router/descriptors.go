@@ -11,10 +11,26 @@ import (
 // RouteDescriptor describes a public route. Its JSON form is {"Pattern":"/a/b"}.
 type RouteDescriptor struct {
 	Pattern *Pattern
-	// In and Out are the types of the route's Typed or Stream handler, or nil.
+	// In and Out are the types of the route's Typed, Stream or Follow handler, or nil.
 	In, Out reflect.Type
 	// Stream says that the answer is any number of Outs.
 	Stream bool
+	// Follow says that the route follows a room, whose messages are Outs.
+	Follow bool
+}
+
+func descriptorOf(p *pattern.Pattern, handlers []any) *RouteDescriptor {
+	var d RouteDescriptor
+	for _, handler := range handlers {
+		switch h := handler.(type) {
+		case *typed:
+			d = RouteDescriptor{In: h.in, Out: h.out, Stream: h.stream}
+		case *following:
+			d = RouteDescriptor{In: h.in, Out: h.out, Follow: true}
+		}
+	}
+	d.Pattern = (*Pattern)(p)
+	return &d
 }
 
 type descriptorJSON struct{ Pattern string }
@@ -63,7 +79,9 @@ func (r *Router) describe(d *RouteDescriptor) {
 func (r *Router) describeMounted(child RouterHandler, mount *pattern.Pattern) {
 	for _, d := range child.RouteDescriptors() {
 		joined, _ := pattern.Under(pattern.MountPrefix(mount), d.Pattern.parsed())
-		r.describe(&RouteDescriptor{Pattern: (*Pattern)(joined), In: d.In, Out: d.Out, Stream: d.Stream})
+		mounted := *d
+		mounted.Pattern = (*Pattern)(joined)
+		r.describe(&mounted)
 	}
 	if declarer, ok := child.(interface{ Declarations() Declarations }); ok {
 		r.declare(declarer.Declarations())

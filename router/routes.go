@@ -45,13 +45,7 @@ func (r *Router) PublicBind(path string, handlers ...any) {
 	if slices.ContainsFunc(handlers, is[RouterHandler]) {
 		return // its own routes are listed instead
 	}
-	descriptor := &RouteDescriptor{Pattern: (*Pattern)(p)}
-	for _, handler := range handlers {
-		if t, ok := handler.(*typed); ok {
-			descriptor.In, descriptor.Out, descriptor.Stream = t.in, t.out, t.stream
-		}
-	}
-	r.describe(descriptor)
+	r.describe(descriptorOf(p, handlers))
 }
 
 // UseOpen adds hooks that run when a connection opens. They form a chain, as
