@@ -63,6 +63,7 @@ func (r *Router) admit() (*wsconn.Group, error) {
 			return nil, err
 		}
 		r.pool = pool
+		r.ready().Hub().Node().Start()
 		r.group.Store(wsconn.NewGroup(pool, s.Limits))
 	}
 	group := r.group.Load()

@@ -27,6 +27,7 @@ import (
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/internal/protocol"
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 	"github.com/pollmux/pollmux/internal/rooms/presence"
 	"github.com/pollmux/pollmux/internal/runner"
@@ -106,6 +107,7 @@ type Hub struct {
 	relay   *relay          // nil without a broker
 	keeper  *history.Keeper // nil without history
 	tracker *presence.Tracker
+	node    *cluster.Node
 	closed  atomic.Bool
 
 	mu    sync.RWMutex
@@ -135,8 +137,9 @@ func (r *room) size() (n int) {
 func NewHub(config Config) *Hub {
 	h := &Hub{config: config, lanes: map[int]*lane{}}
 	if config.Broker != nil {
-		h.relay = newRelay(config.Broker, h.receive, config.Log)
+		h.relay = newRelay(config.Broker, h.fromBroker, config.Log)
 	}
+	h.node = h.newNode()
 	h.keeper, h.tracker = h.newKeeper(), h.newTracker()
 	return h
 }
@@ -172,6 +175,7 @@ func (h *Hub) Close() {
 		return
 	}
 	h.tracker.Close()
+	h.node.Close()
 	if h.keeper != nil {
 		h.keeper.Close()
 	}

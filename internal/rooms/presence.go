@@ -1,21 +1,16 @@
 package rooms
 
 import (
-	"cmp"
 	"fmt"
-	"time"
 
 	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/internal/rooms/presence"
 )
 
-const (
-	defaultPresenceTimeout = 15 * time.Second
-	eventPresence          = "presence"
-)
+const eventPresence = "presence"
 
 func (h *Hub) newTracker() *presence.Tracker {
-	config := presence.Config{Timeout: cmp.Or(h.config.PresenceTimeout, defaultPresenceTimeout), Audience: watchers{h}}
+	config := presence.Config{Timeout: h.nodeTimeout(), Audience: watchers{h}}
 	if h.relay != nil {
 		config.Link = presenceLink{h.relay}
 	}

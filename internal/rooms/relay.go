@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/table"
 )
 
 const (
 	// brokerTimeout bounds all the waiting of one call for the broker.
 	brokerTimeout = 5 * time.Second
-	// lastWord is the part of that time in which a link may say why it gave up.
-	lastWord = 50 * time.Millisecond
+	// explainTime is the part of that time in which a link may say why it gave up.
+	explainTime = 50 * time.Millisecond
 )
 
 func brokerDeadline() time.Time { return time.Now().Add(brokerTimeout) }
@@ -88,14 +89,14 @@ func within(ctx context.Context, operation func(context.Context) error) error {
 	select { // a link that keeps the deadline knows more about the cause
 	case err := <-result:
 		return err
-	case <-time.After(lastWord):
+	case <-time.After(explainTime):
 		return ctx.Err()
 	}
 }
 
 // call runs one operation on the broker, and returns by the deadline.
 func (r *relay) call(deadline time.Time, action, room string, operation func(context.Context) error) error {
-	ctx, cancel := context.WithDeadline(r.open, deadline.Add(-2*lastWord))
+	ctx, cancel := context.WithDeadline(r.open, deadline.Add(-2*explainTime))
 	defer cancel()
 	return r.explain(action, room, within(ctx, operation))
 }
@@ -106,6 +107,8 @@ func (r *relay) explain(action, room string, err error) error {
 		return nil
 	case r.open.Err() != nil:
 		return errShutDown
+	case cluster.IsChannel(room):
+		return fmt.Errorf("pollmux: broker: %s a channel between nodes: %w", action, err)
 	default:
 		return fmt.Errorf("pollmux: broker: %s room %q: %w", action, room, err)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 )
 
 // NATS is a nats-server in the test's process.
@@ -110,7 +111,7 @@ func (s *NATS) Subscriptions() (count int) {
 	must(s.t, err)
 	for _, conn := range report.Conns {
 		for _, subject := range conn.Subs {
-			if strings.HasPrefix(subject, "pollmux.") {
+			if name, ok := strings.CutPrefix(subject, "pollmux."); ok && !cluster.IsChannel(name) {
 				count++
 			}
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/redis"
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
@@ -109,8 +110,10 @@ func (s *Redis) Subscriptions() (count int) {
 	must(s.t, err)
 	subscribers, err := s.Admin.PubSubNumSub(s.t.Context(), channels...).Result()
 	must(s.t, err)
-	for _, n := range subscribers {
-		count += int(n)
+	for channel, n := range subscribers {
+		if !cluster.IsChannel(channel[len("pollmux:"):]) {
+			count += int(n)
+		}
 	}
 	return count
 }
