@@ -19,11 +19,23 @@ import (
 	"github.com/pollmux/pollmux/integration/internal/servers"
 )
 
+// nodeChannels is how many subscriptions a node takes beside its rooms.
+const nodeChannels = 2
+
+func mostSubscriptions(s *servers.NATS) uint32 {
+	report, err := s.Running.Connz(&natsserver.ConnzOptions{Sort: natsserver.BySubs})
+	if err != nil {
+		return 0
+	}
+	return report.Conns[0].NumSubs
+}
+
 func TestNATSLimitsSubscriptions(t *testing.T) {
 	t.Parallel()
-	s := servers.StartNATS(t, natsserver.Options{MaxSubs: 2})
+	s := servers.StartNATS(t, natsserver.Options{MaxSubs: 2 + nodeChannels})
 	a, b := startNode(t, s.Connect("")), startNode(t, s.Connect(""))
 	c := b.member("", "one", "two")
+	servers.Eventually(t, "the node has its own channels", func() bool { return mostSubscriptions(s) == 2+nodeChannels })
 	for range 20 {
 		if err := c.Join("three"); !errors.Is(err, natsgo.ErrMaxSubscriptionsExceeded) {
 			t.Fatalf("Join past the limit = %v", err)
@@ -65,10 +77,11 @@ func TestNATSReturnsWithALowerLimit(t *testing.T) {
 	n := startNode(t, s.Connect(""))
 	rooms := numbers(0, 5)
 	c := n.member("", rooms...)
+	servers.Eventually(t, "the node has its own channels", func() bool { return mostSubscriptions(s) == 5+nodeChannels })
 	restart := func(limit int) {
 		s.Kill()
 		n.awaitUnheard(5)
-		s.Options.MaxSubs = limit
+		s.Options.MaxSubs = limit + nodeChannels
 		s.Start()
 	}
 	restart(3)

@@ -52,7 +52,7 @@ func TestRedisRevokesOneRoom(t *testing.T) {
 	b := startNode(t, redis.New(s.Client(goredis.Options{Username: "node", Password: "test"})))
 	c := b.member("", "open1", "revoked", "open2")
 
-	s.Do("acl", "setuser", "node", "resetchannels", "&pollmux:open*")
+	s.Do("acl", "setuser", "node", "resetchannels", "&pollmux:open*", "&pollmux:nodes-*")
 	b.awaitLog(`revoked\": NOPERM`)
 	b.awaitUnheard(1)
 	must(t, c.Join("open3"))
