@@ -4,19 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/coder/websocket"
 )
 
 // Conn is one connection of a [Client], as OnOpen sees it. Its messages go ahead of the
 // client's queue, and never out on a later connection.
 type Conn struct {
 	client   *Client
-	socket   *websocket.Conn
+	link     link
 	ctx      context.Context // ends with the connection; its cause is a Closure
 	drop     context.CancelCauseFunc
 	hasWork  chan struct{} // wakes the writer
@@ -57,13 +54,13 @@ func (c *Client) connectOnce() (closure Closure, lasted time.Duration) {
 	go n.open()
 	n.drop(n.read())
 	lasted = n.detach()
-	_ = n.socket.CloseNow()
+	n.link.abort()
 	workers.Wait()
 	return n.closure(), lasted
 }
 
 // handshake fails with a Closure.
-func (n *Conn) handshake() error {
+func (n *Conn) handshake() (err error) {
 	c := n.client
 	if err := n.ctx.Err(); err != nil {
 		return err
@@ -77,20 +74,8 @@ func (n *Conn) handshake() error {
 			return n.hookFailed("could not connect", err)
 		}
 	}
-	socket, response, err := dial(ctx, h, c.options.HTTPClient, n.watchdog)
-	switch {
-	case err == nil:
-		socket.SetReadLimit(int64(c.options.MaxBuffered))
-		n.socket = socket
-		return nil
-	case response != nil && response.StatusCode != http.StatusSwitchingProtocols:
-		closure := abnormal("the handshake was refused with "+response.Status, nil)
-		closure.HTTPStatus = response.StatusCode
-		return closure
-	case ctx.Err() != nil:
-		return abnormal("the handshake timed out", ctx.Err())
-	}
-	return abnormal("could not connect", withoutURL(err))
+	n.link, err = n.openSocket(ctx, h)
+	return err
 }
 
 // hookFailed reports a hook's error, unless the end of the connection caused it.
@@ -153,11 +138,11 @@ func (n *Conn) write() {
 		message, closing := n.next()
 		switch {
 		case message != nil:
-			if n.writeFrame(message) != nil {
+			if n.link.write(message.frame, message.kind == plainSend) != nil {
 				return // the reader fails too, and may yet find the server's close code
 			}
 		case closing:
-			_ = n.socket.Close(normalClosure, "")
+			n.link.close()
 			n.drop(Closure{Code: normalClosure})
 		default:
 			select {
@@ -187,25 +172,6 @@ func (n *Conn) next() (message *outgoing, closing bool) {
 	}
 	c.changed.broadcast()
 	return message, false
-}
-
-// writeFrame cuts a large message into pieces, so that pings can pass between them.
-func (n *Conn) writeFrame(message *outgoing) error {
-	if len(message.frame) <= bytesPerPing {
-		defer n.wrote(len(message.frame), message.kind == plainSend)
-		return n.socket.Write(n.ctx, websocket.MessageText, message.frame)
-	}
-	w, err := n.socket.Writer(n.ctx, websocket.MessageText)
-	if err != nil {
-		return err
-	}
-	for piece := range slices.Chunk(message.frame, bytesPerPing) {
-		if _, err := w.Write(piece); err != nil {
-			return err
-		}
-		n.wrote(len(piece), false)
-	}
-	return w.Close()
 }
 
 // tell queues a frame that means nothing on a later connection. It needs client.mu.

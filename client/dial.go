@@ -11,17 +11,17 @@ import (
 	"github.com/coder/websocket"
 )
 
-// dial tells w of every ping and pong that arrives, and of every write.
-func dial(ctx context.Context, h Handshake, via *http.Client, w *watchdog) (*websocket.Conn, *http.Response, error) {
+// dial tells l of every ping and pong that arrives, and of every write.
+func dial(ctx context.Context, h Handshake, via *http.Client, l *socketLink) (*websocket.Conn, *http.Response, error) {
 	watched := *cmp.Or(via, http.DefaultClient)
-	watched.Transport = watchedTransport{cmp.Or(watched.Transport, http.DefaultTransport), w.writing}
+	watched.Transport = watchedTransport{cmp.Or(watched.Transport, http.DefaultTransport), l.writing}
 	return websocket.Dial(ctx, h.URL.String(), &websocket.DialOptions{
 		HTTPClient:     &watched,
 		HTTPHeader:     h.Header,
 		Host:           h.Header.Get("Host"),
 		Subprotocols:   h.Protocols,
-		OnPingReceived: func(context.Context, []byte) bool { w.heard(); return true },
-		OnPongReceived: func(context.Context, []byte) { w.heard() },
+		OnPingReceived: func(context.Context, []byte) bool { l.watchdog.heard(); return true },
+		OnPongReceived: func(context.Context, []byte) { l.watchdog.heard() },
 	})
 }
 

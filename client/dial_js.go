@@ -9,6 +9,6 @@ import (
 )
 
 // A browser's WebSocket has no headers and no pings. This file lets Handler build there.
-func dial(context.Context, Handshake, *http.Client, *watchdog) (*websocket.Conn, *http.Response, error) {
+func dial(context.Context, Handshake, *http.Client, *socketLink) (*websocket.Conn, *http.Response, error) {
 	return nil, nil, errors.New("the Go client does not run under GOOS=js: use the JavaScript client")
 }

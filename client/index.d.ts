@@ -6,6 +6,11 @@ export interface RequestOptions {
   timeout?: number;
   /** Ends the wait with the signal's reason. A request that is still queued is never sent. */
   signal?: AbortSignal;
+  /**
+   * Gives the request a key, and repeats it until `timeout` after a lost connection or the codes "busy"
+   * and "timeout". The handler may then run twice: have it publish with router.Keyed(c.Key(), …).
+   */
+  retry?: boolean;
 }
 
 export interface StreamOptions {
@@ -53,12 +58,18 @@ export interface Present<Info = unknown> {
   info: Info;
 }
 
+/** Who is present in a room. For a room too large to list, the list is empty and only count tells. */
+export interface Presence<Info = unknown> {
+  readonly list: readonly Present<Info>[];
+  readonly count: number;
+}
+
 export interface Sender {
   /** Sends data, as JSON, to the route at path. Replies go to onMessage, error replies to onError. */
   send(path: string, data?: unknown): void;
   /**
    * Sends data and resolves to the data of the first reply. Rejects with a ReplyError,
-   * a TimeoutError or a ConnectionError. A request is never sent twice.
+   * a TimeoutError or a ConnectionError. Without `retry`, a request is never sent twice.
    */
   request<Reply = unknown>(path: string, data?: unknown, options?: RequestOptions): Promise<Reply>;
 }
@@ -83,10 +94,12 @@ export interface WebSocketLike {
 }
 
 export interface Options {
+  /** Connects at the first connect, send, request, stream or follow, so a server-side render may create the client. */
+  lazy?: boolean;
   /**
    * Runs on every new connection: log in and join rooms here. Send through `connection`,
    * because the client's own messages wait until the hook has finished. If the hook
-   * fails, the error goes to onError and the connection is dropped with code 1006.
+   * fails, or waits `timeout` for anything but a request, the error goes to onError and the connection is dropped with code 1006.
    */
   onOpen?(connection: Sender): unknown;
   /** Receives what the server sends or publishes, and its replies to `send`, unless a listener or a follow does. */
@@ -126,10 +139,18 @@ export interface Options {
 
 /** A connection to a pollmux server that speaks JSON, renewed whenever it is lost. */
 export class Client implements Sender {
-  /** Starts to connect. A function is asked for the address before every attempt. */
+  /** Starts to connect, unless it is lazy. A function is asked for the address before every attempt. */
   constructor(address: Address | (() => Address | Promise<Address>), options?: Options);
   /** "open" once onOpen has finished, "closed" for good, and otherwise "connecting". */
   readonly state: "connecting" | "open" | "closed";
+  /** Makes a lazy client start to connect. Throws a ConnectionError if the client is closed. */
+  connect(): void;
+  /** Listens for changes of `state`. Returns the function that removes the listener. */
+  onState(listener: (state: "connecting" | "open" | "closed") => void): () => void;
+  /** Listens for one room's presence. Returns the function that removes the listener. */
+  onPresence<Info = unknown>(room: string, listener: (list: Present<Info>[], count: number) => void): () => void;
+  /** The latest list of a watched room: the same object until it changes, and undefined once its follow or the connection has ended. */
+  presence<Info = unknown>(room: string): Presence<Info> | undefined;
   /** Sends now or queues. Throws a ConnectionError if the client is closed or its queue is full. */
   send(path: string, data?: unknown): void;
   /** Sends now or queues, and resolves to the data of the reply. See {@link Sender.request}. */
@@ -164,4 +185,8 @@ export class ReplyError extends Error {
 export class TimeoutError extends Error {}
 
 /** A message could not be sent, or its connection ended before the reply. */
-export class ConnectionError extends Error {}
+export class ConnectionError extends Error {
+  /** The close code, if a close caused the error. 1009 means that a message was too big for the server. */
+  readonly code: number | undefined;
+  readonly reason: string | undefined;
+}

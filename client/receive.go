@@ -3,10 +3,7 @@ package client
 import (
 	"encoding/json"
 	"errors"
-	"io"
 	"strings"
-
-	"github.com/coder/websocket"
 )
 
 const (
@@ -18,11 +15,11 @@ const (
 func (n *Conn) read() Closure {
 	for {
 		frame, err := n.readFrame()
-		if closed, ok := errors.AsType[websocket.CloseError](err); ok {
-			return Closure{Code: int(closed.Code), Reason: closed.Reason}
+		if closure, ok := errors.AsType[Closure](err); ok {
+			return closure
 		}
 		switch {
-		case errors.Is(err, websocket.ErrMessageTooBig):
+		case errors.Is(err, errTooBig):
 			return n.hookFailed("a message is larger than MaxBuffered", err)
 		case err != nil && n.client.State() == Closed:
 			return Closure{Code: normalClosure}
@@ -41,11 +38,7 @@ func (n *Conn) readFrame() ([]byte, error) {
 	if err := n.client.backlog.waitForRoom(n.ctx); err != nil {
 		return nil, err
 	}
-	_, message, err := n.socket.Reader(n.ctx)
-	if err != nil {
-		return nil, err
-	}
-	return io.ReadAll(heardReader{message, n.watchdog})
+	return n.link.read()
 }
 
 func (n *Conn) receive(e envelope) {

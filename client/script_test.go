@@ -100,14 +100,20 @@ func TestHandlerServesTheModule(t *testing.T) {
 	}
 
 	first, body := get(`"of an older server"`)
-	if body != readFile(t, "pollmux.js") {
-		t.Error("the body is not pollmux.js")
-	}
 	if got := first.Header.Get("Content-Type"); !strings.HasPrefix(got, "text/javascript") {
 		t.Errorf("Content-Type is %q, which browsers refuse for a module", got)
 	}
 	if again, _ := get(first.Header.Get("ETag")); again.StatusCode != http.StatusNotModified {
 		t.Errorf("revalidation got %s", again.Status)
+	}
+
+	alone := t.TempDir()
+	if err := os.WriteFile(filepath.Join(alone, "served.mjs"), []byte(body), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	exports := run(t, alone, need.Program(t, "node"), "--input-type=module", "--eval", `console.log(Object.keys(await import("./served.mjs")).join())`)
+	if exports != "Client,ConnectionError,ReplyError,TimeoutError" {
+		t.Errorf("the module exports %s", exports)
 	}
 }
 

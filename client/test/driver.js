@@ -1,6 +1,6 @@
 // Carries out the commands of the scenarios that both clients share. See ../stage_test.go.
 import { createInterface } from "node:readline";
-import { Client, ConnectionError, ReplyError, TimeoutError } from "../pollmux.js";
+import { Client, ConnectionError, ReplyError, TimeoutError } from "../js/pollmux.js";
 
 const text = (data) => JSON.stringify(data ?? null);
 const pushed = (data, { room, path }) => [room, path, text(data)].filter(Boolean).join(" ");

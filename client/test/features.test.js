@@ -1,7 +1,7 @@
 // What only the JavaScript client has, beside the scenarios that it shares with the Go one.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ConnectionError, TimeoutError } from "../pollmux.js";
+import { ConnectionError, TimeoutError } from "../js/pollmux.js";
 import { connect, server } from "./support.js";
 
 test("a loop that falls behind gets what was kept, and then an error", async (t) => {

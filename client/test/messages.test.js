@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ReplyError, TimeoutError } from "../pollmux.js";
+import { ReplyError, TimeoutError } from "../js/pollmux.js";
 import { connect, freshRoom } from "./support.js";
 
 test("any JSON value comes back as it was sent", async (t) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ConnectionError } from "../pollmux.js";
+import { ConnectionError } from "../js/pollmux.js";
 import { connect, freshRoom, server } from "./support.js";
 
 test("onOpen rejoins on every connection, ahead of the queue", async (t) => {
@@ -27,7 +27,7 @@ test("a request in flight rejects with its connection and is not repeated", asyn
   const { client } = connect(t);
   const held = client.request("/hold", "in flight");
   client.send("/close", 1001);
-  await assert.rejects(held, new ConnectionError("connection closed (1001 as asked) before the reply"));
+  await assert.rejects(held, { name: "ConnectionError", message: "connection closed (1001 as asked) before the reply", code: 1001 });
   assert.deepEqual(await client.request("/record", "fresh"), ["fresh"]);
 });
 

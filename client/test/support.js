@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { EventEmitter, on } from "node:events";
 import { WebSocket } from "ws";
-import { Client } from "../pollmux.js";
+import { Client } from "../js/pollmux.js";
 
 export const server = process.env.POLLMUX_URL;
 assert.ok(server, "run these tests with `go test ./client`, which starts their server");

@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 const pages = ["**/web/**", "cmd/**/*.js"];
-const portable = ["client/pollmux.js"];
+const portable = ["client/js/**"];
 
 export default [
   js.configs.recommended,
