@@ -26,7 +26,7 @@ func ListenAndServe(addr string, handler http.Handler) error {
 //
 // The saving is on Linux, for a connection whose first request is an upgrade that
 // arrives in one piece. net/http serves all others, and every connection if the
-// listener is wrapped, keep-alives are disabled, or srv has ConnState, ConnContext
-// or DisableGeneralOptionsHandler set. Under ServeTLS, Listen does what
+// listener is wrapped, or srv has ConnState, ConnContext or
+// DisableGeneralOptionsHandler set. Under ServeTLS, Listen does what
 // netpoll.Listen does: it puts wss on the event loop.
 func Listen(srv *http.Server) (net.Listener, error) { return accept.Listen(srv) }

@@ -36,6 +36,7 @@ var alterations = [][2]string{
 	extra("A: b\r\n \x01"), extra("a: 1\r\nA: 2"), extra("A|B: c"), extra("Expect: 100-continue"), extra("Expect: more"),
 	extra("Content-Length: 0"), extra("Content-Length: x"), extra("Content-Length: 0\r\nContent-Length: 1"),
 	extra("Transfer-Encoding: gzip"), extra("Trailer: A"), cookie(3000), cookie(3930), cookie(4000), cookie(5000),
+	extra(strings.Repeat("A: b\r\n", 500) + "A: b"),
 }
 
 func extra(line string) [2]string { return [2]string{"\r\n\r\n", "\r\n" + line + "\r\n\r\n"} }

@@ -50,6 +50,9 @@ type exchange struct {
 // newExchange returns nil if s is for net/http.
 func (l *listener) newExchange(s socket) *exchange {
 	peeked := s.peek(l.parser.peeked[:])
+	if mayExceedHeaderLimit(l.server, peeked) {
+		return nil
+	}
 	req, early := l.parser.parse(peeked)
 	if req == nil {
 		return nil
@@ -123,11 +126,11 @@ func (x *exchange) leaveListener(to owner) bool {
 	return true
 }
 
-func (x *exchange) endKeepAlive() {
+func (x *exchange) copyKeepAlives() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.relay != nil {
-		x.relay.server.SetKeepAlivesEnabled(false)
+		x.relay.server.SetKeepAlivesEnabled(x.listener.sentinel.Load().isIdle())
 	}
 }
 

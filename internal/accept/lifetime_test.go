@@ -144,6 +144,32 @@ func TestKeepAlivesDisabledWhileAHandlerRuns(t *testing.T) {
 	}, "Connection: close")
 }
 
+func TestKeepAlivesComeBackOn(t *testing.T) {
+	// net/http has the connection before the handler answers, or gets it only then.
+	for name, lendEarly := range map[string]bool{"lent early": true, "lent late": false} {
+		t.Run(name, func(t *testing.T) {
+			compareFast(t, func(tr *trial, listen listenFunc) {
+				srv := new(http.Server)
+				srv.SetKeepAlivesEnabled(false)
+				c, release := tr.hold(listen, srv, func(w http.ResponseWriter, r *http.Request) {
+					if lendEarly {
+						_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
+					}
+					srv.SetKeepAlivesEnabled(true)
+					srv.SetKeepAlivesEnabled(false)
+					srv.SetKeepAlivesEnabled(true)
+					unauthorized(w, r)
+				})
+				release()
+				response, err := c.ReadResponse()
+				tr.note("client", response.Status, response.Close, err)
+				srv.SetKeepAlivesEnabled(false)
+				tr.readToEnd(c)
+			}, "401 Unauthorized false")
+		})
+	}
+}
+
 func TestWaysToEndARequestsContext(t *testing.T) {
 	for name, end := range map[string]func(*trial, *wstest.Client, context.CancelFunc){
 		"client leaves":      func(_ *trial, c *wstest.Client, _ context.CancelFunc) { c.Drop() },

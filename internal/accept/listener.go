@@ -33,11 +33,9 @@ const shortestDeferredTimeout = 5 * time.Second
 type stage uint8
 
 const (
-	wrapped  stage = iota // the server has not been seen to serve this very listener
-	starting              // give the server the sentinel
-	probing               // wait for its answer
-	looking               // serve upgrades
-	passing               // return every connection as it is
+	wrapped stage = iota // the server has not been seen to serve this very listener
+	looking              // serve upgrades
+	passing              // return every connection as it is
 )
 
 type listener struct {
@@ -52,8 +50,8 @@ type listener struct {
 	parser    parser
 	base      context.Context // fixed before the first exchange
 
-	sentinel     *sentinel   // fixed before the first exchange
-	keepAliveOff atomic.Bool // set once the server has closed the sentinel
+	asking   sync.Mutex               // held by askAboutKeepAlives
+	sentinel atomic.Pointer[sentinel] // the latest, or nil; stored under mu
 
 	mu      sync.Mutex
 	active  map[*exchange]struct{} // neither hijacked nor closed
@@ -71,6 +69,9 @@ func Listen(server *http.Server) (net.Listener, error) {
 	baseContext := server.BaseContext
 	server.BaseContext = func(served net.Listener) context.Context {
 		base := context.Background()
+		if _, ours := served.(*single); ours {
+			return base
+		}
 		if baseContext != nil {
 			base = baseContext(served)
 		}
@@ -92,7 +93,10 @@ func (l *listener) begin(base context.Context) {
 	// Hooks must see every connection, and must not see the sentinel.
 	if s := l.server; canPeek && s.ConnState == nil && s.ConnContext == nil && !s.DisableGeneralOptionsHandler &&
 		(s.Protocols == nil || s.Protocols.HTTP1()) {
-		l.stage, l.base = starting, context.WithValue(base, http.ServerContextKey, s)
+		l.stage, l.base = looking, context.WithValue(base, http.ServerContextKey, s)
+		if timeout := cmp.Or(s.ReadHeaderTimeout, s.ReadTimeout); timeout <= 0 || timeout >= shortestDeferredTimeout {
+			l.port.deferAccept()
+		}
 	}
 }
 
@@ -103,18 +107,8 @@ func (l *listener) Close() error   { return l.port.Close() }
 func (l *listener) Accept() (net.Conn, error) {
 	l.accepting.Lock()
 	defer l.accepting.Unlock()
-	switch l.stage {
-	case wrapped: // by TLS, most likely
+	if l.stage == wrapped { // by TLS, most likely
 		return netpoll.Wrap(l.port).Accept()
-	case starting:
-		l.stage, l.sentinel = probing, newSentinel(l.endKeepAlives)
-		return l.sentinel, nil
-	case probing:
-		l.stage = looking
-		l.sentinel.becomeIdle()
-		if timeout := cmp.Or(l.server.ReadHeaderTimeout, l.server.ReadTimeout); timeout <= 0 || timeout >= shortestDeferredTimeout {
-			l.port.deferAccept()
-		}
 	}
 	conn, err := l.next()
 	if l.stage == looking && errors.Is(err, net.ErrClosed) {
@@ -127,7 +121,7 @@ func (l *listener) Accept() (net.Conn, error) {
 }
 
 func (l *listener) next() (net.Conn, error) {
-	for l.stage == looking && !l.keepAliveOff.Load() {
+	for l.stage == looking {
 		s, err := l.acceptSocket()
 		if err != nil {
 			return nil, err
@@ -174,7 +168,7 @@ func (l *listener) forget(x *exchange) {
 	defer l.mu.Unlock()
 	if delete(l.active, x); len(l.active) == 0 && l.drained != nil {
 		close(l.drained)
-		l.sentinel.leave()
+		l.sentinel.Load().leave()
 	}
 }
 
@@ -183,7 +177,7 @@ func (l *listener) drain() <-chan struct{} {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.active) == 0 {
-		l.sentinel.leave()
+		l.sentinel.Load().leave()
 		return nil
 	}
 	l.drained = make(chan struct{})
@@ -196,11 +190,31 @@ func (l *listener) exchanges() []*exchange {
 	return slices.Collect(maps.Keys(l.active))
 }
 
+// askAboutKeepAlives leaves an idle sentinel if the server has keep-alives on. A
+// server tells nobody when they come back on, so it is asked each time until then.
+// The caller holds no lock.
+func (l *listener) askAboutKeepAlives() {
+	l.asking.Lock()
+	defer l.asking.Unlock()
+	if l.sentinel.Load().isIdle() {
+		return
+	}
+	s := newSentinel(l.endKeepAlives)
+	l.mu.Lock()
+	needed := len(l.active) > 0 // or else nobody may be left to make it leave
+	if needed {
+		l.sentinel.Store(s)
+	}
+	l.mu.Unlock()
+	if needed {
+		s.visit(l.server)
+	}
+}
+
 // endKeepAlives follows the server's SetKeepAlivesEnabled(false) and Shutdown.
 func (l *listener) endKeepAlives() {
-	l.keepAliveOff.Store(true)
 	for _, x := range l.exchanges() {
-		x.endKeepAlive()
+		x.copyKeepAlives()
 	}
 }
 

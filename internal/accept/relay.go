@@ -33,7 +33,7 @@ func newRelay(x *exchange) *relay {
 		ConnContext: func(context.Context, net.Conn) context.Context { return l.base },
 	}
 	r.server.Protocols.SetHTTP1(true)
-	r.server.SetKeepAlivesEnabled(!l.keepAliveOff.Load())
+	copyHeaderLimit(&r.server, s)
 	_ = r.server.Serve(&single{conn: x.socket.conn}) // always ends with single's error
 	if r.writer = <-r.lent; r.writer != nil {
 		_ = r.writer.SetWriteDeadline(x.deadline) // a failure shows in the write
@@ -44,6 +44,7 @@ func newRelay(x *exchange) *relay {
 func (r *relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if !r.first {
 		r.exchange.listener.handler().ServeHTTP(w, req)
+		r.followKeepAlives()
 		return
 	}
 	r.first = false
@@ -64,9 +65,16 @@ func (r *relay) follow(_ net.Conn, state http.ConnState) {
 	}
 }
 
+// followKeepAlives gives the relay the setting that the application's server has now.
+func (r *relay) followKeepAlives() {
+	r.exchange.listener.askAboutKeepAlives()
+	r.exchange.copyKeepAlives()
+}
+
 // setHeader makes the lent writer's headers those of the handler.
 func (r *relay) setHeader(header http.Header) {
 	if r.writer != nil {
+		r.followKeepAlives()
 		lent := r.writer.Header()
 		clear(lent)
 		maps.Copy(lent, header)

@@ -18,28 +18,48 @@ import (
 type sentinel struct {
 	net.Conn
 	client  net.Conn
-	onClose func()
+	state   atomic.Int32
+	onClose func() // called once, if it was idle
 }
+
+const (
+	sentinelNew = iota
+	sentinelIdle
+	sentinelClosed
+)
 
 func newSentinel(onClose func()) *sentinel {
 	server, client := net.Pipe()
 	return &sentinel{Conn: server, client: client, onClose: onClose}
 }
 
-// becomeIdle makes the one request that a server answers by itself. It returns
-// when the server waits for the next: it takes three bytes no earlier, and stays
-// idle until it has four.
-func (s *sentinel) becomeIdle() {
+// visit makes the one request that a server answers by itself. It returns when the
+// server has closed the sentinel or waits for the next request: it takes three bytes
+// no earlier, and stays idle until it has four.
+func (s *sentinel) visit(server *http.Server) {
+	door := &single{conn: s}
+	if _ = server.Serve(door); door.conn != nil { // it is shutting down
+		return
+	}
 	// Every step fails, and may, once the server has closed the sentinel.
 	_, _ = io.WriteString(s.client, "OPTIONS * HTTP/1.1\r\nHost: sentinel\r\n\r\n")
 	_, _ = http.ReadResponse(bufio.NewReader(s.client), nil)
 	_, _ = io.WriteString(s.client, "OPT")
+	s.state.CompareAndSwap(sentinelNew, sentinelIdle)
 }
 
-func (s *sentinel) leave() { _ = s.client.Close() }
+func (s *sentinel) isIdle() bool { return s != nil && s.state.Load() == sentinelIdle }
+
+func (s *sentinel) leave() {
+	if s != nil {
+		_ = s.client.Close()
+	}
+}
 
 func (s *sentinel) Close() error {
-	s.onClose()
+	if s.state.Swap(sentinelClosed) == sentinelIdle {
+		s.onClose()
+	}
 	return s.Conn.Close()
 }
 
