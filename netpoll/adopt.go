@@ -45,7 +45,7 @@ func (c *Conn) adopt(conn net.Conn) error {
 	_ = conn.Close()
 	c.fd = fd
 	if isTLS {
-		c.secure = &tlsLink{conn: c, tls: secure}
+		c.setup = &setup{worker: c.worker, config: c.config, secure: &tlsLink{conn: c, tls: secure}}
 		under.link = c.secure
 		c.buffered.Store(true)
 	}

@@ -64,10 +64,11 @@ func (c *Conn) endOutput(next phase, err error) {
 	if c.phase >= next {
 		return
 	}
-	if c.cause == nil {
-		c.cause = new(err)
+	p := c.needPending()
+	if p.cause == nil {
+		p.cause = err
 	}
-	c.phase, c.moved = next, true
+	c.phase, p.moved = next, true
 	c.dropBacklog()
 	c.Wake()
 }
@@ -75,7 +76,7 @@ func (c *Conn) endOutput(next phase, err error) {
 // settle takes the next step of a close, if all is written.
 func (c *Conn) settle() {
 	switch {
-	case c.phase == open || c.backlog != nil || c.cork.Load() != nil:
+	case c.phase == open || c.backlog() != nil || c.cork.Load() != nil:
 	case c.phase == sealed || c.phase == closing:
 		c.endStream()
 	case c.phase == departing && c.ended != notEnded:
@@ -89,7 +90,7 @@ func (c *Conn) settle() {
 func (c *Conn) endStream() {
 	if c.secure != nil {
 		c.secure.closeNotify()
-		if c.backlog != nil || c.phase >= deserted {
+		if c.backlog() != nil || c.phase >= deserted {
 			return
 		}
 	}
@@ -98,7 +99,7 @@ func (c *Conn) endStream() {
 		queue = onSocket(c, readSendQueue)
 	}
 	switch {
-	case c.phase == sealed:
+	case c.phase == sealed && !c.virtual():
 		c.phase = lingering
 	case queue.pending():
 		c.phase = departing
@@ -106,7 +107,7 @@ func (c *Conn) endStream() {
 		c.fail(net.ErrClosed)
 		return
 	}
-	c.moved = true
+	c.needPending().moved = true
 	if queue.unsent > 0 {
 		c.watchDelivery().lagged = true
 	}

@@ -14,6 +14,7 @@ var (
 	// ErrWriteTimeout reports a peer that stopped reading.
 	ErrWriteTimeout = errors.New("netpoll: write timed out: the peer is not reading")
 
+	errNoSocket   = errors.New("netpoll: a virtual connection has no socket to write to")
 	errReset      = errors.New("netpoll: connection reset")
 	errWouldBlock = wouldBlock{}
 )
@@ -76,39 +77,78 @@ const (
 // Conn is a connection on a worker. Its methods are safe from any goroutine, and
 // stay safe after it has closed: they never reach a descriptor's next owner.
 type Conn struct {
-	// The fields fill 128 bytes, which every idle connection pays for.
+	// The fields fill 80 bytes, which every idle connection pays for. The pointers
+	// come first, so that the collector skips the rest.
 
-	// Fixed by Add.
-	worker   *worker
-	config   *Config
-	handler  Handler
-	secure   *tlsLink  // set when TLS runs on the loop
-	fallback *fallback // set when there is no descriptor
-	fd       int32
+	*setup                          // fixed by Add
+	handler Handler                 // fixed by Add
+	unread  *[]byte                 // input that the handler left, or nil; the loop's
+	cork    atomic.Pointer[[]byte]  // where sends gather, for a visit or the outbox; used and cleared under mu
+	pending atomic.Pointer[pending] // set and cleared under mu
+
+	fd       int32       // fixed by Add; noDescriptor unless it is polled
+	woken    atomic.Bool // a task for this connection is posted
+	buffered atomic.Bool // input waits outside the kernel
 
 	// Owned by the loop.
-	slot     int32    // index in worker.slots; written under mu too
-	unread   *[]byte  // input that the handler left, or nil
+	slot     int32    // in worker.slots; written under mu too
 	ended    inputEnd // written under mu too
 	hungUp   bool
 	released bool
 	inBatch  bool // it has a visit that is not over
-
-	woken    atomic.Bool            // a task for this connection is posted
-	cork     atomic.Pointer[[]byte] // where sends gather, for a visit or the outbox; used and cleared under mu
-	queued   atomic.Int64           // bytes in backlog
-	buffered atomic.Bool            // input waits outside the kernel
 
 	// mu guards the rest, every write to the socket, and closing the descriptor.
 	mu       sync.Mutex
 	phase    phase
 	input    readiness // what the loop wants to hear of the read side
 	interest readiness // what the poller was last told
-	moved    bool      // the write side made progress since the last sweep
 	resting  bool      // the sweep leaves it out, until it is due or its handler is called
+}
+
+const noDescriptor = -1
+
+// setup says where and how a connection runs. Those with neither TLS nor a fallback
+// share one.
+type setup struct {
+	worker   *worker
+	config   *Config
+	secure   *tlsLink  // set when TLS runs on the loop
+	fallback *fallback // set when there is a socket that cannot be polled
+}
+
+// pending is the state of output that waits for the peer, and of a close. An idle
+// connection has none. Its connection's mu guards it.
+type pending struct {
+	queued   atomic.Int64 // bytes in backlog
 	backlog  *backlog
 	delivery *delivery // nil unless a timeout depends on the peer's reading
-	cause    *error    // why the phase is deserted or dead
+	cause    error     // why the phase is deserted or dead
+	moved    bool      // the write side made progress since the last sweep
+}
+
+func (c *Conn) polled() bool  { return c.fd != noDescriptor }
+func (c *Conn) virtual() bool { return !c.polled() && c.fallback == nil }
+
+// needPending, backlog and delivery need mu.
+func (c *Conn) needPending() *pending {
+	if c.pending.Load() == nil {
+		c.pending.Store(new(pending))
+	}
+	return c.pending.Load()
+}
+
+func (c *Conn) backlog() *backlog {
+	if p := c.pending.Load(); p != nil {
+		return p.backlog
+	}
+	return nil
+}
+
+func (c *Conn) delivery() *delivery {
+	if p := c.pending.Load(); p != nil {
+		return p.delivery
+	}
+	return nil
 }
 
 // Handler returns the handler given to Add.
@@ -117,7 +157,7 @@ func (c *Conn) Handler() Handler { return c.handler }
 // Worker returns the index of the connection's worker.
 func (c *Conn) Worker() int { return c.worker.index }
 
-// Fallback returns nil if the connection is polled, and otherwise the reason why
+// Fallback returns nil if the connection is polled or virtual, and otherwise the reason why
 // it needs a goroutine.
 func (c *Conn) Fallback() error {
 	if c.fallback == nil {
@@ -136,10 +176,10 @@ func (c *Conn) Err() error {
 
 // err needs mu, unless the caller has seen the dead phase.
 func (c *Conn) err() error {
-	if c.cause == nil {
-		return nil
+	if p := c.pending.Load(); p != nil {
+		return p.cause
 	}
-	return *c.cause
+	return nil
 }
 
 // Wake asks for a call of the handler.
@@ -159,10 +199,10 @@ func (c *Conn) Post(call func()) { c.worker.post(task{call: call}) }
 // updateInterest tells the poller what the connection waits for. mu is held.
 func (c *Conn) updateInterest() {
 	want := c.input
-	if c.backlog != nil {
+	if c.backlog() != nil {
 		want |= writable
 	}
-	if want == c.interest || c.slot == noSlot || c.fallback != nil || c.phase == dead {
+	if want == c.interest || c.slot == noSlot || !c.polled() || c.phase == dead {
 		return
 	}
 	if err := c.worker.poller.modify(c.fd, c.slot, c.interest, want); err != nil {

@@ -24,12 +24,12 @@ func (q sendQueue) pending() bool { return q.unsent > 0 || q.size > smallQueue }
 // onSocket calls ask with the descriptor of a connection that is not released. It
 // returns zero if none can be reached.
 func onSocket[T any](c *Conn, ask func(fd int) T) T {
-	if c.fallback == nil {
+	if c.polled() {
 		return ask(int(c.fd))
 	}
 	var answer T
-	if socket := c.fallback.socket; socket != nil {
-		_ = socket.Control(func(fd uintptr) { answer = ask(int(fd)) }) // fails once the socket is closed
+	if c.fallback != nil && c.fallback.socket != nil {
+		_ = c.fallback.socket.Control(func(fd uintptr) { answer = ask(int(fd)) }) // fails once the socket is closed
 	}
 	return answer
 }
@@ -67,41 +67,45 @@ func (c *Conn) CatchingUp() bool {
 	if c.phase >= deserted {
 		return c.phase == deserted
 	}
-	if c.delivery == nil {
+	if c.delivery() == nil {
 		c.look(c.watchDelivery())
 	}
-	c.delivery.asked = true
-	return c.delivery.catchingUp
+	c.delivery().asked = true
+	return c.delivery().catchingUp
 }
 
 // watchDelivery needs mu.
 func (c *Conn) watchDelivery() *delivery {
-	if c.delivery == nil {
-		c.delivery, c.moved = new(delivery), true
+	p := c.needPending()
+	if p.delivery == nil {
+		p.delivery, p.moved = new(delivery), true
 	}
-	return c.delivery
+	return p.delivery
 }
 
 // checkDelivery keeps the write timeout and the linger. It runs in the sweep.
 func (c *Conn) checkDelivery(now time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.backlog != nil && c.fallback == nil {
+	if c.backlog() != nil && c.fallback == nil {
 		// The poller reports room only when much is free; a slow reader frees little.
 		c.drain()
-		if c.moved {
+		if c.pending.Load().moved {
 			c.Wake()
 		}
 	}
-	waiting := c.backlog != nil || c.phase != open
-	if c.phase == dead || !waiting && (c.delivery == nil || !c.delivery.asked) {
-		c.delivery = nil
+	if c.phase == dead {
+		return
+	}
+	waiting := c.backlog() != nil || c.phase != open
+	if !waiting && (c.delivery() == nil || !c.delivery().asked) {
+		c.pending.Store(nil)
 		return
 	}
 	d := c.watchDelivery()
 	d.asked = false
-	if c.progressed(d) || c.moved {
-		c.moved, d.since = false, now
+	if p := c.pending.Load(); c.progressed(d) || p.moved {
+		p.moved, d.since = false, now
 	}
 	if limit, cause := c.patience(d); waiting && now-d.since >= limit {
 		c.fail(cause)
@@ -119,9 +123,9 @@ func (c *Conn) progressed(d *delivery) bool {
 		}
 		return d.unread != before
 	}
-	before, stuck := *d, c.backlog != nil && c.backlog.swept
-	if c.backlog != nil {
-		c.backlog.swept = true
+	before, stuck := *d, c.backlog() != nil && c.backlog().swept
+	if c.backlog() != nil {
+		c.backlog().swept = true
 	}
 	c.look(d)
 	took := before.queue.size+before.written > d.queue.size

@@ -122,14 +122,14 @@ func (c *Conn) checkHangUp() {
 func (c *Conn) writeBlocking() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for b := c.backlog; b != nil && c.backlog == b; {
+	for b := c.backlog(); b != nil && c.backlog() == b; {
 		next := b.next()
 		c.mu.Unlock()
 		n, err := c.fallback.conn.Write(next)
 		c.mu.Lock()
 		if err != nil {
 			c.writeFailed(err)
-		} else if c.backlog == b {
+		} else if c.backlog() == b {
 			c.wrote(n)
 			c.Wake()
 		}

@@ -14,7 +14,7 @@ import (
 func (c *Conn) sendFarewell(output []byte) []byte {
 	const oneSegment = 1 << 10
 	if c.phase != sealed && c.phase != closing || len(output) == 0 || len(output) > oneSegment ||
-		c.backlog != nil || c.secure != nil || c.fallback != nil {
+		c.backlog() != nil || c.secure != nil || c.fallback != nil {
 		return output
 	}
 	n, _, errno := syscall.RawSyscall6(syscall.SYS_SENDTO, uintptr(c.fd),
@@ -26,7 +26,7 @@ func (c *Conn) sendFarewell(output []byte) []byte {
 		}
 		return output
 	}
-	c.delivery.add(int(n))
+	c.delivery().add(int(n))
 	if int(n) == len(output) {
 		closeWrite(c.fd)
 	}

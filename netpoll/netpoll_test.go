@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http/httptest"
+	"reflect"
 	"runtime"
 	"slices"
 	"sync"
@@ -256,5 +257,42 @@ func TestClosingPoolWaitsForConnectionsInUse(t *testing.T) {
 		if acting.Wait(); slices.Contains(toldClosed[:], false) {
 			t.Fatalf("in round %d a handler had no last call", round)
 		}
+	}
+}
+
+func TestVirtualConnection(t *testing.T) {
+	for name, end := range map[string]func(*netpoll.Conn){
+		"Close": (*netpoll.Conn).Close, "Abort": (*netpoll.Conn).Abort,
+		"CloseWrite": func(c *netpoll.Conn) { c.CloseWrite([]byte("last")) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			pool, err := netpoll.NewPool(4)
+			f := fixture{t, pool, "tcp"}
+			f.must(err)
+			defer pool.Close()
+			ticks := make(tickHandler)
+			first, err := pool.AddVirtual(ticks, &quickTicks, nil)
+			f.must(err)
+			await(f, ticks)
+
+			closed := make(chan bool, 10)
+			conn, err := pool.AddVirtual(netpoll.HandlerFunc(func(t *netpoll.Turn) { closed <- t.Closed() }), nil, first)
+			f.must(err)
+			if await(f, closed) || conn.Worker() != first.Worker() || conn.Fallback() != nil {
+				t.Fatalf("it began closed, on another worker, or on the fallback: %v", conn.Fallback())
+			}
+			if conn.Send(nil, []byte("x")) == nil || conn.Offer([]byte("x")) == nil || conn.Err() != nil {
+				t.Fatalf("a send must fail, and leave it open: %v", conn.Err())
+			}
+			end(conn)
+			for !await(f, closed) {
+			}
+		})
+	}
+}
+
+func TestIdleConnectionIsSmall(t *testing.T) {
+	if size := reflect.TypeFor[netpoll.Conn]().Size(); size > 80 {
+		t.Errorf("a Conn has %d bytes", size)
 	}
 }

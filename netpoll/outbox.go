@@ -27,7 +27,7 @@ func (o *outbox) open() { o.isOpen.Store(true) }
 // cork makes c gather its output, if the outbox can take it. c.mu is held, and c
 // is not corked.
 func (o *outbox) cork(c *Conn, size int) {
-	if !o.isOpen.Load() || size > joinLimit || c.backlog != nil {
+	if !o.isOpen.Load() || size > joinLimit || c.backlog() != nil {
 		return
 	}
 	o.mu.Lock()

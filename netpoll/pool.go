@@ -74,9 +74,9 @@ func (p *Pool) Workers() int { return len(p.workers) }
 // first time. The caller must not use conn again, even after an error.
 // early holds bytes already read from conn, if any. config may be nil.
 func (p *Pool) Add(conn net.Conn, early []byte, handler Handler, config *Config) (*Conn, error) {
-	c := p.newConn(early, handler, config)
+	c := p.leastBusy().newConn(early, handler, config)
 	if err := c.adopt(conn); err != nil {
-		c.fallback = newFallback(conn, err)
+		c.setup = &setup{worker: c.worker, config: c.config, fallback: newFallback(conn, err)}
 	}
 	return c.start()
 }
@@ -88,13 +88,30 @@ func (p *Pool) AddDescriptor(fd int, early []byte, handler Handler, config *Conf
 	if !Native {
 		return nil, fmt.Errorf("netpoll: this build cannot poll a descriptor: %w", errors.ErrUnsupported)
 	}
-	c := p.newConn(early, handler, config)
+	c := p.leastBusy().newConn(early, handler, config)
 	c.fd = int32(fd)
 	return c.start()
 }
 
-func (p *Pool) newConn(early []byte, handler Handler, config *Config) *Conn {
-	c := &Conn{worker: p.leastBusy(), config: cmp.Or(config, &defaultConfig), handler: handler, slot: noSlot}
+// AddVirtual is Add for a connection without a socket, whose transport lives in
+// memory. It has a place on a worker, and so ticks, Wake, Post, Lend and Each. Its
+// Data is always empty, Send and Offer fail, and any close releases it at once.
+// It joins the worker of beside, if that is a connection of this Pool.
+func (p *Pool) AddVirtual(handler Handler, config *Config, beside *Conn) (*Conn, error) {
+	if beside != nil && beside.worker.pool == p {
+		return beside.worker.newConn(nil, handler, config).start()
+	}
+	return p.leastBusy().newConn(nil, handler, config).start()
+}
+
+func (w *worker) newConn(early []byte, handler Handler, config *Config) *Conn {
+	config = cmp.Or(config, &defaultConfig)
+	shared := w.lastSetup.Load()
+	if shared == nil || shared.config != config {
+		shared = &setup{worker: w, config: config}
+		w.lastSetup.Store(shared)
+	}
+	c := &Conn{setup: shared, handler: handler, fd: noDescriptor, slot: noSlot}
 	if len(early) > 0 {
 		c.unread = new(bytes.Clone(early))
 	}
@@ -109,7 +126,7 @@ func (c *Conn) start() (*Conn, error) {
 		w.load.Add(-1)
 		if c.fallback != nil {
 			_ = c.fallback.conn.Close()
-		} else {
+		} else if c.polled() {
 			closeDescriptor(c.fd)
 		}
 		return nil, ErrPoolClosed

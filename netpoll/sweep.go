@@ -111,7 +111,7 @@ func (c *Conn) onTick(wall time.Time, now time.Duration) time.Duration {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.phase != open || c.backlog != nil || c.delivery != nil || c.fallback != nil && c.unread != nil {
+	if c.phase != open || c.pending.Load() != nil || c.fallback != nil && c.unread != nil {
 		rest = 0
 	}
 	c.resting = rest > 0

@@ -91,9 +91,9 @@ func (l *tlsLink) writeCiphertext(record []byte) {
 	// must not grow the queue for ever.
 	c := l.conn
 	c.push(record, nil)
-	if c.backlog != nil {
-		c.backlog.tlsReplies += len(record)
-		if c.backlog.tlsReplies > chunkSize {
+	if c.backlog() != nil {
+		c.backlog().tlsReplies += len(record)
+		if c.backlog().tlsReplies > chunkSize {
 			c.fail(ErrFull)
 		}
 	}

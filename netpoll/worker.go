@@ -62,6 +62,8 @@ type worker struct {
 	lease atomic.Uint64
 	load  atomic.Int32 // connections assigned
 
+	lastSetup atomic.Pointer[setup] // for the next connection to share
+
 	outbox outbox
 
 	mu      sync.Mutex // guards posted, stopped and changes of asleep
@@ -145,10 +147,13 @@ func (w *worker) attach(c *Conn) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.slot, c.input, c.interest = slot, readable, readable
-	if c.fallback != nil {
+	switch {
+	case c.fallback != nil:
 		w.pool.running.Go(c.readBlocking)
-	} else if err := w.poller.add(c.fd, slot); err != nil {
-		c.fail(err)
+	case c.polled():
+		if err := w.poller.add(c.fd, slot); err != nil {
+			c.fail(err)
+		}
 	}
 	if w.stopping {
 		c.fail(ErrPoolClosed)
@@ -161,7 +166,7 @@ func (w *worker) release(c *Conn) {
 	if c.fallback != nil {
 		close(c.fallback.taken)
 		w.pool.running.Go(c.fallback.close)
-	} else {
+	} else if c.polled() {
 		w.poller.remove(c.fd)
 		closeDescriptor(c.fd)
 	}

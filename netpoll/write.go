@@ -21,10 +21,10 @@ const (
 func (c *Conn) Send(head, body []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.phase != open {
-		return c.closedError()
+	if c.phase != open || c.virtual() {
+		return c.whyNoSend()
 	}
-	if c.backlog != nil && !c.fits(c.sent(), len(head)+len(body)) {
+	if c.backlog() != nil && !c.fits(c.sent(), len(head)+len(body)) {
 		return ErrFull
 	}
 	if c.cork.Load() == nil {
@@ -40,17 +40,17 @@ func (c *Conn) Send(head, body []byte) error {
 func (c *Conn) Offer(data []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.phase != open {
-		return c.closedError()
+	if c.phase != open || c.virtual() {
+		return c.whyNoSend()
 	}
-	if c.backlog == nil {
+	if c.backlog() == nil {
 		c.put(nil, data)
-		if c.backlog != nil {
-			c.backlog.markOffered(min(len(data), c.Queued()))
+		if c.backlog() != nil {
+			c.backlog().markOffered(min(len(data), c.Queued()))
 		}
 		return c.err()
 	}
-	if !c.fits(c.backlog.offered, len(data)) {
+	if !c.fits(c.backlog().offered, len(data)) {
 		return ErrFull
 	}
 	if cork := c.cork.Load(); cork != nil {
@@ -58,8 +58,8 @@ func (c *Conn) Offer(data []byte) error {
 	}
 	before := c.Queued()
 	c.transmit(data, nil)
-	if c.backlog != nil {
-		c.backlog.markOffered(c.Queued() - before)
+	if c.backlog() != nil {
+		c.backlog().markOffered(c.Queued() - before)
 	}
 	return c.err()
 }
@@ -68,28 +68,36 @@ func (c *Conn) Offer(data []byte) error {
 // it may be called only under a Lease.
 func (c *Conn) WaitRoom(size int) {
 	c.mu.Lock()
-	if c.backlog == nil || c.fits(c.sent(), size) {
+	if c.backlog() == nil || c.fits(c.sent(), size) {
 		c.mu.Unlock()
 		return
 	}
-	if c.backlog.room == nil {
-		c.backlog.room = make(chan struct{})
+	if c.backlog().room == nil {
+		c.backlog().room = make(chan struct{})
 	}
-	room := c.backlog.room
+	room := c.backlog().room
 	c.mu.Unlock()
 	<-room
 }
 
 // Queued returns the number of bytes, sent or offered, that the kernel has not taken yet.
-func (c *Conn) Queued() int { return int(c.queued.Load()) }
+func (c *Conn) Queued() int {
+	if p := c.pending.Load(); p != nil {
+		return int(p.queued.Load())
+	}
+	return 0
+}
 
 func (c *Conn) maxQueue() int { return orDefault(c.config.MaxQueue, defaultMaxQueue) }
 
 func (c *Conn) fits(queued, size int) bool { return queued == 0 || queued+size <= c.maxQueue() }
 
-func (c *Conn) closedError() error {
+func (c *Conn) whyNoSend() error {
 	if err := c.err(); err != nil {
 		return err
+	}
+	if c.phase == open {
+		return errNoSocket
 	}
 	return net.ErrClosed
 }
@@ -97,7 +105,7 @@ func (c *Conn) closedError() error {
 // The methods below are called with mu held.
 
 // sent returns the bytes of the backlog that did not come from Offer.
-func (c *Conn) sent() int { return c.Queued() - c.backlog.offered }
+func (c *Conn) sent() int { return c.Queued() - c.backlog().offered }
 
 // put gathers the bytes if c is corked, and otherwise transmits them.
 func (c *Conn) put(head, body []byte) {
@@ -147,12 +155,12 @@ func (c *Conn) transmit(first, second []byte) {
 // push gives wire bytes to the socket, and queues those that it does not take.
 func (c *Conn) push(first, second []byte) {
 	total := len(first) + len(second)
-	if total == 0 || c.phase >= deserted {
+	if total == 0 || c.phase >= deserted || c.virtual() {
 		return
 	}
-	if c.backlog == nil && c.fallback == nil {
+	if c.backlog() == nil && c.fallback == nil {
 		n, err := write(c.fd, first, second)
-		c.delivery.add(n)
+		c.delivery().add(n)
 		if n == total {
 			return
 		}
@@ -162,15 +170,16 @@ func (c *Conn) push(first, second []byte) {
 		}
 		first, second = first[min(n, len(first)):], second[max(n-len(first), 0):]
 	}
-	if c.backlog == nil {
-		c.backlog, c.moved = new(backlog), true
+	if c.backlog() == nil {
+		p := c.needPending()
+		p.backlog, p.moved = new(backlog), true
 		c.needTicks()
 		c.startDraining()
 	}
 	if c.phase != dead {
-		queued := int(c.queued.Add(int64(len(first) + len(second))))
-		c.backlog.append(first, queued)
-		c.backlog.append(second, queued)
+		queued := int(c.pending.Load().queued.Add(int64(len(first) + len(second))))
+		c.backlog().append(first, queued)
+		c.backlog().append(second, queued)
 	}
 }
 
@@ -184,8 +193,8 @@ func (c *Conn) startDraining() {
 
 // drain writes as much of a polled connection's backlog as the socket takes.
 func (c *Conn) drain() {
-	for c.backlog != nil {
-		n, err := write(c.fd, c.backlog.next(), nil)
+	for c.backlog() != nil {
+		n, err := write(c.fd, c.backlog().next(), nil)
 		if err != nil {
 			if !errors.Is(err, errWouldBlock) {
 				c.writeFailed(err)
@@ -198,27 +207,29 @@ func (c *Conn) drain() {
 
 // wrote takes n bytes off the front of the backlog.
 func (c *Conn) wrote(n int) {
-	c.moved = true
-	c.delivery.add(n)
-	c.backlog.advance(n)
-	switch left := c.queued.Add(int64(-n)); {
+	p := c.pending.Load()
+	p.moved = true
+	c.delivery().add(n)
+	c.backlog().advance(n)
+	switch left := p.queued.Add(int64(-n)); {
 	case left == 0:
 		c.dropBacklog()
 		c.updateInterest()
 		c.settle()
 	case c.sent() <= c.maxQueue()/2:
-		c.backlog.wakeSenders()
+		c.backlog().wakeSenders()
 	}
 }
 
 func (c *Conn) dropBacklog() {
-	if b := c.backlog; b != nil {
+	if b := c.backlog(); b != nil {
 		// A fallback's writer may be reading a chunk, so those go to the collector.
 		if c.fallback == nil {
 			b.release()
 		}
 		b.wakeSenders()
-		c.backlog = nil
-		c.queued.Store(0)
+		p := c.pending.Load()
+		p.backlog = nil
+		p.queued.Store(0)
 	}
 }
