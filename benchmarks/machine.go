@@ -69,9 +69,9 @@ func (m *machine) claim() error {
 }
 
 // buildServers compiles into bin the servers that are not part of this program.
-func (m *machine) buildServers(rows []row, otherCheckout, bin string) (err error) {
-	if otherCheckout != "" {
-		if m.before, err = build(filepath.Join(otherCheckout, "benchmarks"), bin); err != nil {
+func (m *machine) buildServers(rows []row, other, bin string) (err error) {
+	if other != "" {
+		if m.before, err = m.buildOther(other, bin); err != nil {
 			return fmt.Errorf("-before: %w", err)
 		}
 	}
@@ -81,10 +81,30 @@ func (m *machine) buildServers(rows []row, otherCheckout, bin string) (err error
 	return err
 }
 
+// buildOther compiles the benchmarks of another checkout, or of a commit of this one.
+func (m *machine) buildOther(other, bin string) (string, error) {
+	if _, err := os.Stat(other); err != nil {
+		commit, archive := other, filepath.Join(bin, "before.tar")
+		other = filepath.Join(bin, "before")
+		if err := os.Mkdir(other, 0o755); err != nil {
+			return "", err
+		}
+		for _, cmd := range []*exec.Cmd{
+			exec.Command("git", "-C", m.checkout, "archive", "--output", archive, "--end-of-options", commit),
+			exec.Command("tar", "-xf", archive, "-C", other),
+		} {
+			if output, err := cmd.CombinedOutput(); err != nil {
+				return "", fmt.Errorf("%q is no folder, and unpacking it as a commit failed: %w\n%s", commit, err, output)
+			}
+		}
+	}
+	return build(filepath.Join(other, "benchmarks"), bin)
+}
+
 // build compiles the main package in dir, into the folder bin.
 func build(dir, bin string, env ...string) (string, error) {
 	program := filepath.Join(bin, filepath.Base(dir))
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", program, ".")
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-trimpath", "-o", program, ".")
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", dir, err, output)

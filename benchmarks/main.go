@@ -50,7 +50,7 @@ func run() error {
 	rowNames := flag.String("rows", "*", "rows to run: comma-separated `names`, which may contain *")
 	serverNames := flag.String("servers", strings.Join(allServers, ","), "servers to run: comma-separated `names`")
 	list := flag.Bool("list", false, "list the rows and exit")
-	other := flag.String("before", "", "also run pollmux as it is in this other `checkout`, to compare the two")
+	other := flag.String("before", "", "also run pollmux as it is at this `commit`, or in this other checkout, to compare the two")
 	flag.IntVar(&s.rounds, "rounds", 0, "rounds of each row (default: the row's own, as -list shows)")
 	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "measured time of one server in one round")
 	flag.StringVar(&s.profiles.CPU, "cpuprofile", "", "write a CPU profile of pollmux's last round to `file`")

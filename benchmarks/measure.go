@@ -23,6 +23,7 @@ const (
 	untilBack      metric = "ms until all are back"
 	perSecond      metric = "messages per second"
 	busy           metric = "% of a core"
+	perWrite       metric = "ms until all of a write is answered"
 	p50            metric = "p50 ms"
 	p99            metric = "p99 ms"
 	allocs         metric = "allocations per message"
@@ -109,6 +110,7 @@ func measureTraffic(t *trial) figures {
 		cpuPerDelivery: per(cpu, result.Messages) / 1e3,
 		perSecond:      result.PerSecond(),
 		busy:           100 * per(cpu, result.Elapsed),
+		perWrite:       per(result.Elapsed, result.Messages) / 1e6 * float64(t.conns*t.plan.Depth),
 		p50:            latency(result, 50),
 		p99:            latency(result, 99),
 		allocs:         per(after.Allocs-before.Allocs, result.Messages),

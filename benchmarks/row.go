@@ -31,7 +31,7 @@ var (
 	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge}
 	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
 	// closest are the libraries that come nearest to pollmux on most rows.
-	closest = []string{pollmux, gorilla, gws, uws}
+	closest = []string{pollmux, gorilla, gws, nbio, uws}
 )
 
 // row is a set of figures that are measured together and may be compared.

@@ -83,7 +83,7 @@ func workRows() []row {
 	workRow := func(name, title string, conns int, work servers.Work, limit float64) row {
 		return row{
 			name: name, title: title, rounds: 5,
-			entrants: routed(1, 100).at(conns).with(func(e *entrant) { e.spec.Work, e.warmUp = work, learning }).on(pollmux, gorilla, gws),
+			entrants: routed(1, 100).at(conns).with(func(e *entrant) { e.spec.Work, e.warmUp = work, learning }).on(pollmux, gorilla, gws, nbio),
 			measure:  measureCost, metrics: []metric{perSecond, cpuPerMessage, busy},
 			targets: []target{ratio(perSecond, limit, bestGoPeer)},
 		}
@@ -117,6 +117,11 @@ func sleepRows() []row {
 	return []row{
 		sleepRow("sleep", "An echo that sleeps 5 ms, at full load", sleeping),
 		sleepRow("sleep-steady", "An echo that sleeps 5 ms, 10,000 a second", sleeping.with(steady)),
+		{
+			name: "sleep-16", title: "16 such echoes in one write, on one connection", rounds: 5,
+			entrants: sleeping.at(1).with(func(e *entrant) { e.plan.Depth = 16 }).on(pollmux, gws),
+			measure:  measureTraffic, metrics: []metric{perWrite, cpuPerMessage},
+		},
 	}
 }
 

@@ -22,7 +22,8 @@ func releaseNBIODefaults() {
 }
 
 // startNBIO runs it on its own pollers and HTTP parser. Payloads go back to its
-// pool, and handlers run on the poller, which costs less than its task pool.
+// pool, and handlers run on the poller, which costs less than its task pool,
+// unless they block.
 func startNBIO(spec Spec) (string, error) {
 	respond := newResponder(spec)
 	upgrader := websocket.NewUpgrader()
@@ -42,10 +43,12 @@ func startNBIO(spec Spec) (string, error) {
 		IOMod:                        nbhttp.IOModNonBlocking,
 		ReleaseWebsocketPayload:      true,
 		MaxWebsocketFramePayloadSize: 1 << 20,
-		ServerExecutor:               func(task func()) { task() },
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			_, _ = upgrader.Upgrade(w, r, nil)
 		}),
+	}
+	if spec.Sleep == 0 && spec.Work.Redis == "" && spec.Work.MissOneIn == 0 {
+		config.ServerExecutor = func(task func()) { task() }
 	}
 	if spec.Cert == "" {
 		config.Addrs = []string{ln.Addr().String()}
