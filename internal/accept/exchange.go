@@ -28,7 +28,7 @@ const (
 // exchange is one upgrade request, and the ResponseWriter that its handler gets.
 type exchange struct {
 	listener *listener
-	request  *http.Request
+	request  http.Request
 	peeked   int    // bytes in the kernel that request and early stand for
 	early    []byte // what came after the request
 	deadline time.Time
@@ -49,22 +49,21 @@ type exchange struct {
 
 // newExchange returns nil if s is for net/http.
 func (l *listener) newExchange(s socket) *exchange {
-	peeked := s.peek(l.parser.peeked[:])
-	if mayExceedHeaderLimit(l.server, peeked) {
+	var room [bufferSize]byte
+	var req http.Request
+	peeked := s.peek(room[:])
+	early, ok := parseUpgrade(peeked, &req)
+	if !ok || mayExceedHeaderLimit(l.server, peeked) {
 		return nil
 	}
-	req, early := l.parser.parse(peeked)
-	if req == nil {
-		return nil
-	}
-	x := &exchange{listener: l, socket: s, request: req, peeked: len(peeked), early: early}
+	x := &exchange{listener: l, socket: s, peeked: len(peeked), early: append([]byte(nil), early...)}
 	if timeout := l.server.WriteTimeout; timeout > 0 {
 		x.deadline = time.Now().Add(timeout)
 	}
 	x.ctx.exchange = x
 	x.ctx.Context, x.cancel = context.WithCancel(l.base)
 	req.RemoteAddr = netip.AddrPortFrom(s.remote.Addr().Unmap(), s.remote.Port()).String()
-	*req = *req.WithContext(&x.ctx)
+	x.request = *req.WithContext(&x.ctx)
 	return x
 }
 
@@ -79,7 +78,7 @@ func (x *exchange) serve() {
 			r.finish(x.header, returned)
 		}
 	}()
-	x.listener.handler().ServeHTTP(x, x.request)
+	x.listener.handler().ServeHTTP(x, &x.request)
 	returned = true
 }
 
@@ -118,9 +117,9 @@ func (x *exchange) leaveListener(to owner) bool {
 		x.socket.discard(x.peeked)
 	}
 	if to == ownerRouter {
-		x.listener.forecast.sawRouter()
+		x.listener.trend.sawRouter()
 	} else {
-		x.listener.forecast.sawOther()
+		x.listener.trend.sawOther()
 		x.socket.netConn()
 	}
 	return true

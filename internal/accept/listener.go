@@ -38,16 +38,23 @@ const (
 	passing              // return every connection as it is
 )
 
+type accepted struct {
+	conn net.Conn
+	err  error
+}
+
 type listener struct {
 	server   *http.Server
-	started  chan struct{} // capacity 1
 	port     *port
-	forecast forecast
+	trend    trend
 	runners  runner.Pool
+	acceptor func(*runner.Runner) // acceptOne, bound once
+	sorting  sync.WaitGroup       // sockets that are neither an exchange nor in accepted yet
+	accepted chan accepted        // what Accept returns
 
 	accepting sync.Mutex // held by Accept; guards the next three
 	stage     stage
-	parser    parser
+	running   bool            // there is an acceptor
 	base      context.Context // fixed before the first exchange
 
 	asking   sync.Mutex               // held by askAboutKeepAlives
@@ -65,7 +72,8 @@ func Listen(server *http.Server) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &listener{server: server, port: port, started: make(chan struct{}, 1), active: map[*exchange]struct{}{}}
+	l := &listener{server: server, port: port, accepted: make(chan accepted), active: map[*exchange]struct{}{}}
+	l.acceptor = l.acceptOne
 	baseContext := server.BaseContext
 	server.BaseContext = func(served net.Listener) context.Context {
 		base := context.Background()
@@ -113,6 +121,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	conn, err := l.next()
 	if l.stage == looking && errors.Is(err, net.ErrClosed) {
 		l.stage = passing
+		l.runners.Close()
 		if drained := l.drain(); drained != nil {
 			return newAnchor(drained, l.closeAll), nil
 		}
@@ -121,36 +130,46 @@ func (l *listener) Accept() (net.Conn, error) {
 }
 
 func (l *listener) next() (net.Conn, error) {
-	for l.stage == looking {
-		s, err := l.acceptSocket()
-		if err != nil {
-			return nil, err
-		}
-		x := l.newExchange(s)
-		if x == nil {
-			l.forecast.sawOther()
-			return s.netConn(), nil
-		}
-		l.start(x)
+	if l.stage != looking {
+		return l.port.Accept()
 	}
-	return l.port.Accept()
+	if !l.running {
+		l.runners.Go(l.acceptor)
+	}
+	next := <-l.accepted
+	l.running = next.err == nil
+	return next.conn, next.err
 }
 
-// start waits until x's goroutine runs. So a handler follows its accept at once, with
-// warm caches, and a burst needs a few goroutines and not one for each connection.
-func (l *listener) start(x *exchange) {
+// acceptOne accepts a socket, leaves the next to another goroutine, and serves it.
+// So spare cores read requests and run handlers side by side. Without one, a handler
+// follows its accept at once, and a burst waits in the kernel. An error ends the
+// succession, and reaches Accept after every connection before it.
+func (l *listener) acceptOne(*runner.Runner) {
+	s, err := l.acceptSocket()
+	if err != nil {
+		l.sorting.Wait()
+		l.accepted <- accepted{err: err}
+		return
+	}
+	l.sorting.Add(1)
+	l.runners.Go(l.acceptor)
+	x := l.newExchange(s)
+	if x == nil {
+		l.trend.sawOther()
+		l.accepted <- accepted{conn: s.netConn()}
+		l.sorting.Done()
+		return
+	}
 	l.mu.Lock()
 	l.active[x] = struct{}{}
 	l.mu.Unlock()
-	l.runners.Go(func(*runner.Runner) {
-		l.started <- struct{}{}
-		x.serve()
-	})
-	<-l.started
+	l.sorting.Done()
+	x.serve()
 }
 
 func (l *listener) acceptSocket() (socket, error) {
-	if l.forecast.expectsRouter() {
+	if l.trend.expectsRouter() {
 		if s, ok := l.port.acceptBare(); ok {
 			return s, nil
 		}

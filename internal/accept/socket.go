@@ -49,13 +49,13 @@ func (c *fileConn) Read(dst []byte) (int, error) {
 	return n, err
 }
 
-// forecast guesses whether the next socket will go straight to a router. Accepting
-// it bare saves a fifth of the cost if so, and adds about twice that if not. The
-// guess is about speed alone, so a lost update does no harm.
-type forecast struct{ doubt atomic.Int32 }
+// trend guesses from the last sockets whether the next will go straight to a router.
+// Accepting it bare saves a fifth of the cost if so, and adds about twice that if not.
+// The guess is about speed alone, so a lost update does no harm.
+type trend struct{ others atomic.Int32 }
 
-const maxDoubt = 16
+const maxOthers = 16
 
-func (f *forecast) expectsRouter() bool { return f.doubt.Load() < 2 }
-func (f *forecast) sawRouter()          { f.doubt.Store(max(f.doubt.Load()-1, 0)) }
-func (f *forecast) sawOther()           { f.doubt.Store(min(f.doubt.Load()+2, maxDoubt)) }
+func (t *trend) expectsRouter() bool { return t.others.Load() < 2 }
+func (t *trend) sawRouter()          { t.others.Store(max(t.others.Load()-1, 0)) }
+func (t *trend) sawOther()           { t.others.Store(min(t.others.Load()+2, maxOthers)) }
