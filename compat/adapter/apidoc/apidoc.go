@@ -1,4 +1,4 @@
-// Package apidoc holds what its generators, packages oas3 and asyncapi, share.
+// Package apidoc holds what its generators, packages oas3, asyncapi and typescript, share.
 package apidoc
 
 import (

@@ -4,7 +4,8 @@
 // The WebSocket is one channel. Each route added with PublicBind is an
 // operation whose message is the whole envelope, and a router.Typed handler
 // gives the schemas of its data and of its reply, as a router.Stream does of its
-// items. The router's DeclarePush and DeclareErrors add pushes and error codes.
+// items and a router.Follow of its room's messages. The router's
+// DeclarePush and DeclareErrors add pushes and error codes.
 package asyncapi
 
 import (
@@ -17,6 +18,7 @@ import (
 
 	"github.com/pollmux/pollmux/compat/adapter/apidoc"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/output"
+	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/routes"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/schema"
 	"github.com/pollmux/pollmux/compat/adapter/routingpath"
 	"github.com/pollmux/pollmux/router"
@@ -48,6 +50,7 @@ const (
 	channelRef    = "#/channels/" + channelID
 	errorMessage  = "error"
 	endMessage    = "end"
+	startMessage  = "start"
 	cancelMessage = "cancel"
 )
 
@@ -55,18 +58,15 @@ const (
 // by mounting it in any HTTP router. Diagnostics are ordered by path and code.
 func Build(ws router.RouterHandler, cfg Config) (*apidoc.Document, []apidoc.Diagnostic) {
 	g := &generator{schemas: schema.NewSet(), operations: map[string]operation{}, messages: map[string]message{}}
-	var declared router.Declarations
-	if declarer, ok := ws.(interface{ Declarations() router.Declarations }); ok {
-		declared = declarer.Declarations()
-	}
+	declared := routes.Declarations(ws)
 	g.codes = declared.Errors
-	routes := slices.SortedFunc(slices.Values(ws.RouteDescriptors()), func(a, b *router.RouteDescriptor) int {
+	public := slices.SortedFunc(slices.Values(ws.RouteDescriptors()), func(a, b *router.RouteDescriptor) int {
 		return cmp.Compare(a.Pattern.String(), b.Pattern.String())
 	})
-	for _, route := range routes {
+	for _, route := range public {
 		g.add(route)
 	}
-	if slices.ContainsFunc(routes, func(route *router.RouteDescriptor) bool { return route.Stream }) {
+	if slices.ContainsFunc(public, func(route *router.RouteDescriptor) bool { return route.Stream }) {
 		g.addCancel()
 	}
 	for _, push := range slices.SortedStableFunc(slices.Values(declared.Pushes), func(a, b router.Push) int { return cmp.Compare(a.Path, b.Path) }) {

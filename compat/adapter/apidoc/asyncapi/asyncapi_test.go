@@ -35,7 +35,7 @@ func answer[Out any](out Out, err error) router.Handler {
 }
 
 func newRouter() *router.Router {
-	ws, admin := router.New(), router.New()
+	ws, admin := router.New(router.WithHistory(func(room string) bool { return room == "kept" }, 10, time.Hour)), router.New()
 	ws.Use(json.Middleware())
 	ws.PublicBind("/items/:id", router.Typed(saveItem))
 	ws.PublicBind("/items-id", answer[*Item](nil, nil))
@@ -50,6 +50,9 @@ func newRouter() *router.Router {
 	ws.Use("/admin", admin)
 	ws.PublicBind("/export", router.Stream(func(_ *router.Context, _ struct{}, send func(Item) error) error { return send(Item{}) }))
 	ws.PublicBind("/invalid", answer(0, &router.Error{Code: "invalid", Message: "no", Fields: map[string]string{"name": "missing"}}))
+	ws.PublicBind("/watch", router.Follow[Item](func(c *router.Context, _ Item, since string) error {
+		return errors.Join(c.Follow("kept", since), c.Publish("kept", Item{}))
+	}))
 	ws.DeclareErrors("invalid")
 	ws.DeclarePush("/saved", Item{})
 	ws.DeclarePush("/reload", nil)
@@ -89,7 +92,7 @@ func TestOfficialParserAcceptsTheDocuments(t *testing.T) {
 	}
 	output, err := exec.CommandContext(t.Context(), node, "testdata/parse.mjs",
 		"testdata/items.asyncapi.json", "testdata/empty.asyncapi.json", broken).CombinedOutput()
-	if err != nil || !strings.HasPrefix(string(output), "13 operations\n0 operations\ninvalid:") {
+	if err != nil || !strings.HasPrefix(string(output), "15 operations\n0 operations\ninvalid:") {
 		t.Errorf("%v\n%s", err, output)
 	}
 }
@@ -128,6 +131,7 @@ func TestDocumentDescribesRealTraffic(t *testing.T) {
 		{"invalid.request", `{"id":"4","path":"/invalid"}`, "error"},
 		{"export.request", `{"id":"5","path":"/export"}`, "export.item end"},
 		{"cancel", `{"id":"5","event":"cancel"}`, ""},
+		{"watch.request", `{"id":"6","path":"/watch","data":{"name":"a","parts":null,"since":"stale"}}`, "start watch.message"},
 		{"", `{"path":"/push"}`, "push_saved push_notice push_reload"},
 	} {
 		if err := conn.Write(ctx, websocket.MessageText, []byte(c.text)); err != nil {

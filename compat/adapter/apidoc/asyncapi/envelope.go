@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/routes"
 )
 
 // object is a JSON Schema, or the properties of one.
@@ -44,14 +46,16 @@ func endEnvelope() object {
 	return described
 }
 
-// routerCodes are those of the router's own errors.
-var routerCodes = []string{"bad_data", "bad_envelope", "busy", "internal", "no_route", "timeout"}
+// startEnvelope is the reply of Context.Follow.
+func startEnvelope() object {
+	return envelope(object{"room": anyText, "pos": anyText, "event": object{"type": "string", "enum": []string{"start", "missed"}}}, nil)
+}
 
 // errorEnvelope limits the code to a list only if the application has declared its own.
 func errorEnvelope(declared []string) object {
-	code := object{"type": "string", "examples": routerCodes}
+	code := object{"type": "string", "examples": routes.ErrorCodes(nil)}
 	if len(declared) > 0 {
-		code = object{"type": "string", "enum": slices.Compact(slices.Sorted(slices.Values(slices.Concat(routerCodes, declared))))}
+		code = object{"type": "string", "enum": routes.ErrorCodes(declared)}
 	}
 	data := withText("error")
 	data["properties"].(object)["fields"] = object{"type": "array", "items": object{"type": "object", "additionalProperties": anyText}}

@@ -19,17 +19,31 @@ func (g *generator) add(route *router.RouteDescriptor) {
 	id := g.operationID(path)
 	op := operation{Action: "receive", Title: path, Channel: ref{channelRef}}
 	request := object{"path": pathSchema(path)}
-	switch route.In {
-	case nil:
-		g.report(path, apidoc.Info, CodeUntypedRoute, "use router.Typed to describe its data")
+	switch {
+	case route.Follow:
+		data, optional := object{"type": "object", "properties": object{"since": anyText}}, object{}
+		if route.In == reflect.TypeFor[struct{}]() {
+			optional = object{"data": data}
+		} else {
+			request["data"] = object{"allOf": []any{g.schemaOf(path, route.In), data}}
+		}
+		op.Messages = g.message(id+".request", path, envelope(request, optional))
+	case route.In == nil:
+		g.report(path, apidoc.Info, CodeUntypedRoute, "describe its data with router.Typed, or with router.Follow if it calls Follow")
 		op.Messages = g.message(id+".request", path, envelope(request, object{"data": schema.Anything}))
-	case reflect.TypeFor[struct{}]():
+	case route.In == reflect.TypeFor[struct{}]():
 		op.Messages = g.message(id+".request", path, envelope(request, nil))
 	default:
 		request["data"] = g.schemaOf(path, route.In)
 		op.Messages = g.message(id+".request", path, envelope(request, nil))
 	}
 	switch {
+	case route.Follow:
+		op.Reply = &reply{Channel: ref{channelRef}, Messages: slices.Concat(
+			g.message(startMessage, "Start of a follow", startEnvelope()),
+			g.errorReply(),
+		)}
+		g.addSend(id+".message", "Message of "+path, g.carrying(path, route.Out, object{"room": anyText, "pos": anyText}, object{}))
 	case route.Stream:
 		op.Reply = &reply{Channel: ref{channelRef}, Messages: slices.Concat(
 			g.message(id+".item", "Item of "+path, g.carrying(path, route.Out, control("item"), object{})),
@@ -58,11 +72,15 @@ func (g *generator) addCancel() {
 }
 
 func (g *generator) addPush(push router.Push) {
-	id := g.operationID("push " + push.Path)
 	payload := g.carrying(push.Path, push.Type, object{"path": constant(push.Path)}, object{"room": anyText, "pos": anyText})
+	g.addSend(g.operationID("push "+push.Path), push.Path, payload)
+}
+
+// addSend adds an operation for a message that answers no request.
+func (g *generator) addSend(id, title string, payload object) {
 	delete(payload["properties"].(object), "id")
-	g.messages[id] = message{Title: push.Path, Payload: payload}
-	g.operations[id] = operation{Action: "send", Title: push.Path, Channel: ref{channelRef}, Messages: messageRef(id)}
+	g.messages[id] = message{Title: title, Payload: payload}
+	g.operations[id] = operation{Action: "send", Title: title, Channel: ref{channelRef}, Messages: messageRef(id)}
 }
 
 // carrying returns the envelope in which the server sends an out, which may be nil.

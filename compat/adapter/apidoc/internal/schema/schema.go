@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/big"
+	"net/url"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -20,11 +21,16 @@ import (
 // Anything is the schema that accepts every value.
 var Anything = json.RawMessage("{}")
 
+// WideFormat marks an integer that a float64 may not hold.
+const WideFormat = "int64"
+
 // Set collects the named types of one document. Asking for the same types in
 // the same order gives the same names.
 type Set struct {
 	// Components holds the schema of each named type met so far.
 	Components map[string]json.RawMessage
+	// MarkWide gives int64, uint64 and big.Int the format WideFormat.
+	MarkWide bool
 
 	names map[reflect.Type]string
 	taken map[string]bool
@@ -44,11 +50,11 @@ func (s *Set) Of(t reflect.Type) (result json.RawMessage, err error) {
 			result, err = Anything, fmt.Errorf("%s: %v", t, cause)
 		}
 	}()
-	reflector := jsonschema.Reflector{Anonymous: true, AllowAdditionalProperties: true, Namer: s.name, Mapper: selfEncoding}
+	reflector := jsonschema.Reflector{Anonymous: true, AllowAdditionalProperties: true, Namer: s.name, Mapper: selfEncoding, AdditionalFields: winningFields}
 	root := reflector.ReflectFromType(t)
 	definitions := root.Definitions
 	root.Definitions, root.Version = nil, ""
-	(&nullMarker{definitions, map[string]bool{}}).visit(t, root)
+	(&corrector{definitions, map[string]bool{}, s.MarkWide}).visit(t, root)
 
 	for name, definition := range definitions {
 		if s.Components[name], err = encode(definition); err != nil {
@@ -104,6 +110,10 @@ func selfEncoding(t reflect.Type) *jsonschema.Schema {
 		return &jsonschema.Schema{}
 	case pointer.Implements(reflect.TypeFor[encoding.TextMarshaler]()):
 		return &jsonschema.Schema{Type: "string"}
+	case t == reflect.TypeFor[url.URL](), t.Kind() == reflect.Struct && embedsItself(t): // The reflector takes a URL for a string.
+		return &jsonschema.Schema{Type: "object"}
+	case t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8 && t.Elem() != reflect.TypeFor[byte]() && selfEncoding(t.Elem()) == nil:
+		return &jsonschema.Schema{Type: "string", ContentEncoding: "base64"}
 	}
 	return nil
 }
