@@ -1,8 +1,9 @@
 import js from "@eslint/js";
+import reactHooks from "eslint-plugin-react-hooks";
 import globals from "globals";
 
 const pages = ["**/web/**", "cmd/**/*.js"];
-const portable = ["client/js/**"];
+const portable = ["client/js/**", "client/react/**"];
 
 export default [
   js.configs.recommended,
@@ -17,6 +18,11 @@ export default [
   },
   { ignores: [...pages, ...portable], languageOptions: { globals: globals.nodeBuiltin } },
   { files: portable, languageOptions: { globals: globals["shared-node-browser"] } },
+  {
+    files: ["client/react/*.js"],
+    plugins: { "react-hooks": reactHooks },
+    rules: { "react-hooks/rules-of-hooks": "error", "react-hooks/exhaustive-deps": "error" },
+  },
   {
     files: pages,
     languageOptions: { globals: globals.browser },

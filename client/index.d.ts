@@ -1,3 +1,5 @@
+import type { Arguments, FollowArguments, Output, Path, PushData, PushName, SendArguments, Subject } from "./routes.js";
+
 /** The address of an endpoint: ws, wss, http or https, or in a page a relative one. */
 export type Address = string | URL;
 
@@ -64,14 +66,14 @@ export interface Presence<Info = unknown> {
   readonly count: number;
 }
 
-export interface Sender {
+export interface Sender<Api = unknown> {
   /** Sends data, as JSON, to the route at path. Replies go to onMessage, error replies to onError. */
-  send(path: string, data?: unknown): void;
+  send<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "request" | "stream">, ...rest: SendArguments<Api, T>): void;
   /**
    * Sends data and resolves to the data of the first reply. Rejects with a ReplyError,
    * a TimeoutError or a ConnectionError. Without `retry`, a request is never sent twice.
    */
-  request<Reply = unknown>(path: string, data?: unknown, options?: RequestOptions): Promise<Reply>;
+  request<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "request">, ...rest: Arguments<Api, T, RequestOptions>): Promise<Output<Api, T>>;
 }
 
 export interface Closure {
@@ -93,7 +95,7 @@ export interface WebSocketLike {
   addEventListener(type: "close", listener: (event: Closure) => void): void;
 }
 
-export interface Options {
+export interface Options<Api = unknown> {
   /** Connects at the first connect, send, request, stream or follow, so a server-side render may create the client. */
   lazy?: boolean;
   /**
@@ -101,7 +103,7 @@ export interface Options {
    * because the client's own messages wait until the hook has finished. If the hook
    * fails, or waits `timeout` for anything but a request, the error goes to onError and the connection is dropped with code 1006.
    */
-  onOpen?(connection: Sender): unknown;
+  onOpen?(connection: Sender<Api>): unknown;
   /** Receives what the server sends or publishes, and its replies to `send`, unless a listener or a follow does. */
   onMessage?(data: unknown): unknown;
   /**
@@ -137,10 +139,13 @@ export interface Options {
   WebSocket?: new (url: string, protocols: string[]) => WebSocketLike;
 }
 
-/** A connection to a pollmux server that speaks JSON, renewed whenever it is lost. */
-export class Client implements Sender {
+/**
+ * A connection to a pollmux server that speaks JSON, renewed whenever it is lost. With a generated
+ * Api, paths, data and results are checked. Without one, name a result's type: `request<Item>(…)`.
+ */
+export class Client<Api = unknown> implements Sender<Api> {
   /** Starts to connect, unless it is lazy. A function is asked for the address before every attempt. */
-  constructor(address: Address | (() => Address | Promise<Address>), options?: Options);
+  constructor(address: Address | (() => Address | Promise<Address>), options?: Options<Api>);
   /** "open" once onOpen has finished, "closed" for good, and otherwise "connecting". */
   readonly state: "connecting" | "open" | "closed";
   /** Makes a lazy client start to connect. Throws a ConnectionError if the client is closed. */
@@ -152,22 +157,22 @@ export class Client implements Sender {
   /** The latest list of a watched room: the same object until it changes, and undefined once its follow or the connection has ended. */
   presence<Info = unknown>(room: string): Presence<Info> | undefined;
   /** Sends now or queues. Throws a ConnectionError if the client is closed or its queue is full. */
-  send(path: string, data?: unknown): void;
+  send<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "request" | "stream">, ...rest: SendArguments<Api, T>): void;
   /** Sends now or queues, and resolves to the data of the reply. See {@link Sender.request}. */
-  request<Reply = unknown>(path: string, data?: unknown, options?: RequestOptions): Promise<Reply>;
+  request<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "request">, ...rest: Arguments<Api, T, RequestOptions>): Promise<Output<Api, T>>;
   /**
    * Sends data when the loop begins, and yields the items of the reply. Leaving the loop cancels
    * the handler. It throws what `request` rejects with, but `timeout` bounds only the time in the queue.
    */
-  stream<Item = unknown>(path: string, data?: unknown, options?: StreamOptions): AsyncGenerator<Item, void, undefined>;
+  stream<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "stream">, ...rest: Arguments<Api, T, StreamOptions>): AsyncGenerator<Output<Api, T>, void, undefined>;
   /** Listens for the pushes that the server named path. Returns the function that removes the listener. */
-  on<Data = unknown>(path: string, listener: (data: Data, origin: Origin) => void): () => void;
+  on<T extends Subject<Api> = Subject<Api>>(path: PushName<Api, T>, listener: (data: PushData<Api, T>, origin: Origin) => void): () => void;
   /**
    * Sends data, an object, to a route that calls Follow, and again on every new connection with
    * the room's position as `since`. An error reply ends this follow alone, unless its code is "busy"
    * or "timeout": that goes to the client's onError, and the follow asks again.
    */
-  follow<Data = unknown>(path: string, data?: object | null, options?: FollowOptions<Data>): Room;
+  follow<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "follow">, ...rest: FollowArguments<Api, T, FollowOptions<Output<Api, T>>>): Room;
   /** Closes with code 1000, for good. Unanswered requests reject. */
   close(): void;
 }

@@ -18,8 +18,10 @@ const (
 	unknown     = "unknown"
 	emptyObject = "{ [key: string]: never }"
 	wideInteger = "Int64"
+	noData      = "NoData"
 
-	wideDefinition = `/** JavaScript rounds an integer above 2^53. If this one can be, give its Go field the option ",string". */
+	noDataDefinition = "export type NoData = undefined | null | " + emptyObject + ";"
+	wideDefinition   = `/** JavaScript rounds an integer above 2^53. If this one can be, give its Go field the option ",string". */
 export type Int64 = number;`
 	longestTuple = 8
 )
@@ -139,7 +141,7 @@ func (g *generator) define(component string) string {
 	}
 	// With a capital, a name is no keyword.
 	name := strings.ToUpper(component[:1]) + component[1:]
-	for g.definitions[name] != "" || slices.Contains([]string{"Api", "ErrorCode", wideInteger}, name) {
+	for g.definitions[name] != "" || slices.Contains([]string{"Api", "ErrorCode", noData, wideInteger}, name) {
 		name += "_"
 	}
 	g.names[component], g.definitions[name] = name, unknown // before its members, which may refer to it

@@ -124,7 +124,8 @@ func (g *generator) pushes(declared []router.Push) (entries []string) {
 
 func (g *generator) input(t reflect.Type) string {
 	if t == reflect.TypeFor[struct{}]() {
-		return "undefined | null | " + emptyObject
+		g.definitions[noData] = noDataDefinition
+		return noData
 	}
 	return g.typeOf(t)
 }
