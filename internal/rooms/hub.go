@@ -174,8 +174,8 @@ func (h *Hub) Close() {
 	if h.closed.Swap(true) {
 		return
 	}
-	h.tracker.Close()
 	h.node.Close()
+	h.tracker.Close()
 	if h.keeper != nil {
 		h.keeper.Close()
 	}

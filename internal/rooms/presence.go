@@ -10,7 +10,7 @@ import (
 const eventPresence = "presence"
 
 func (h *Hub) newTracker() *presence.Tracker {
-	config := presence.Config{Timeout: h.nodeTimeout(), Audience: watchers{h}}
+	config := presence.Config{Timeout: h.nodeTimeout(), Audience: watchers{h}, Node: h.node}
 	if h.relay != nil {
 		config.Link = presenceLink{h.relay}
 	}
@@ -108,8 +108,10 @@ func (r presenceLink) Claim(room string) error {
 
 func (r presenceLink) Release(room string) { r.release(room) }
 
-func (r presenceLink) Send(room string, content []byte) {
-	if err := r.publish(room, packetOf(r.node, sectionPresence, content)); err != nil && r.open.Err() == nil {
+func (r presenceLink) Send(room string, content []byte) error {
+	err := r.publish(room, packetOf(r.node, sectionPresence, content))
+	if err != nil && r.open.Err() == nil {
 		r.log("telling other nodes of presence failed", err)
 	}
+	return err
 }

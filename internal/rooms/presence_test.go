@@ -178,21 +178,25 @@ func TestCrowdedRoomSendsOnlyItsCount(t *testing.T) {
 			}
 		}
 		check(early, 1000, 1000)
+		for range 200 {
+			crowd = append(crowd, there.tracked(t, "a", "more", nil))
+		}
+		check(early, 1200, 1200)
 		here.tracked(t, "a", "one more", nil)
-		check(early, 0, 1001)
+		check(early, 0, 1201)
 		late := here.watcher(t, "a")
-		check(late, 0, 1001)
+		check(late, 0, 1201)
 
 		before := early.events
-		for _, c := range crowd[:200] {
+		for _, c := range crowd[:400] {
 			there.Remove(&c.Member)
 			time.Sleep(time.Millisecond)
 		}
 		check(early, 801, 801)
 		check(late, 801, 801)
 		b.with(func() {
-			if events := early.events - before; events > 4 || b.largest >= 256<<10 {
-				t.Errorf("200 leaves took %d events, and the largest packet has %d bytes", events, b.largest)
+			if events := early.events - before; events > 6 || b.largest >= 64_000 {
+				t.Errorf("400 leaves took %d events, and the largest packet has %d bytes", events, b.largest)
 			}
 		})
 	})
@@ -218,7 +222,7 @@ func TestPresenceForgetsInventedNames(t *testing.T) {
 		}
 		time.Sleep(16 * time.Second)
 		b.with(func() {
-			if left := liveHeap() - before; left > 200<<10 || len(b.links[0].rooms) > 0 {
+			if left := liveHeap() - before; left > 200<<10 || len(b.links[0].rooms) > 2 {
 				t.Errorf("%d bytes and %d subscriptions remain", left, len(b.links[0].rooms))
 			}
 		})

@@ -94,6 +94,13 @@ func (n *Node) Ready(ctx context.Context) error {
 	return fmt.Errorf("pollmux: the other nodes are not known: %w", errors.Join(n.roster.failure, ctx.Err()))
 }
 
+// CutOff returns why this node does not reach the others now, or nil.
+func (n *Node) CutOff() error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.roster.failure
+}
+
 func isClosed(c <-chan struct{}) bool {
 	select {
 	case <-c:

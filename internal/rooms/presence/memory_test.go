@@ -4,7 +4,10 @@ import (
 	"errors"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
+
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 )
 
 // The tests of package rooms cover the rest. These start from an account that is nearly full.
@@ -15,10 +18,10 @@ func (nobody) Tell(string, []byte)              {}
 func (nobody) Welcome(string, []Member, []byte) {}
 func (nobody) Claim(string) error               { return nil }
 func (nobody) Release(string)                   {}
-func (nobody) Send(string, []byte)              {}
+func (nobody) Send(string, []byte) error        { return nil }
 
 func newQuietTracker(t *testing.T) *Tracker {
-	tracker := NewTracker(Config{Timeout: time.Minute, Audience: nobody{}, Link: nobody{}})
+	tracker := NewTracker(Config{Timeout: time.Minute, Audience: nobody{}, Link: nobody{}, Node: cluster.New(cluster.Config{})})
 	t.Cleanup(tracker.Close)
 	return tracker
 }
@@ -46,7 +49,9 @@ func TestTrackIsRefusedAtTheLimit(t *testing.T) {
 	}
 }
 
-func TestEntriesOfOtherNodesAreLeftOutAtTheLimit(t *testing.T) {
+func TestEntriesOfOtherNodesAreLeftOutAtTheLimit(t *testing.T) { synctest.Test(t, leaveEntriesOut) }
+
+func leaveEntriesOut(t *testing.T) {
 	tracker := newQuietTracker(t)
 	tracker.othersBytes = MaxMemory - peerOverhead - 5*entryOverhead/2
 	if err := tracker.Watch("a", 1); err != nil {
@@ -57,7 +62,7 @@ func TestEntriesOfOtherNodesAreLeftOutAtTheLimit(t *testing.T) {
 		in.Join = append(in.Join, &Entry{Ref: strconv.Itoa(i)})
 	}
 	err := tracker.Receive("a", marshal(in))
-	if entries, _ := tracker.List("a"); !errors.Is(err, errOthersFull) || len(entries) != 2 {
-		t.Errorf("%d entries, and %v", len(entries), err)
+	if entries, lack := tracker.List("a"); !errors.Is(err, errOthersFull) || !errors.Is(lack, errOthersFull) || len(entries) != 2 {
+		t.Errorf("%d entries, %v, and %v", len(entries), err, lack)
 	}
 }

@@ -2,6 +2,7 @@ package presence
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/table"
 )
 
@@ -23,15 +25,23 @@ var errOthersFull = fmt.Errorf("the presence of other nodes has reached its limi
 // peer is what this node knows of another's entries in one room.
 type peer struct {
 	node     string
+	from     cluster.ID // empty for an older release
 	version  uint64
+	reported uint64 // the version that it is said to have reached
 	entries  table.Map[string, versioned]
-	deadline time.Time // it is dropped if nothing comes by then
+	bytes    int
+	heardAt  time.Time
+	deadline time.Time // for its next packet; zero while its node's heartbeat stands in
 
-	stale   bool // a change was lost, and only a snapshot helps
+	stale   bool  // only a snapshot helps: none has come yet, or a change was lost
+	failure error // why the last one did not
 	askedAt time.Time
 	// parts is how many parts have come, without a gap, of the snapshot of version.
 	parts int
 }
+
+func (p *peer) behind() bool { return p.stale || p.version < p.reported }
+func (p *peer) name() string { return cmp.Or(string(p.from), p.node) }
 
 // versioned is an entry, and the last version of its node that named it.
 type versioned struct {
@@ -51,15 +61,22 @@ func (t *Tracker) Receive(name string, content []byte) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	r := t.rooms.Get(name)
-	if r == nil || r.heardSince.IsZero() || in.Node == r.out.node {
+	if r == nil || !r.heard || in.Node == r.out.node || t.config.Node.State(in.From) == cluster.Left {
 		return nil
 	}
-	if slices.Contains(in.Ask, r.out.node) || r.own > 0 && slices.Contains(in.Ask, everyone) {
+	if in.From == "" {
+		t.olderHeardAt, r.heardOlder = time.Now(), true
+		if r.out.beatAt.IsZero() {
+			r.planBeat()
+		}
+	}
+	if slices.Contains(in.Ask, r.out.node) || r.own.Len() > 0 && slices.Contains(in.Ask, everyone) {
 		r.answer()
 	}
 	if in.Version == 0 {
 		return nil
 	}
+	defer r.review()
 	return r.hear(in)
 }
 
@@ -79,30 +96,43 @@ func parsePacket(content []byte) (in packet, err error) {
 	unfit := func(e *Entry) bool {
 		return e == nil || e.Ref == "" || len(e.Ref) > maxID || len(e.Key) > MaxKey || len(e.Info) > MaxInfo
 	}
-	if in.Node == "" || len(in.Node) > maxID || slices.ContainsFunc(in.Join, unfit) {
+	if in.Node == "" || len(in.Node) > maxID || len(in.From) > maxID || slices.ContainsFunc(in.Join, unfit) {
 		return in, errors.New("the packet lacks an id, or passes a limit")
 	}
 	return in, nil
 }
 
-// hear applies a beat, a change or a part of a snapshot.
-func (r *room) hear(in packet) (err error) {
-	t, now := r.tracker, time.Now()
-	p := r.peers[in.Node]
+// peer finds or adds one that was just heard of.
+func (r *room) peer(node string, from cluster.ID) (*peer, error) {
+	t, p := r.tracker, r.peers[node]
 	if p == nil {
 		if t.othersBytes+peerOverhead > MaxMemory {
-			return errOthersFull
+			return nil, errOthersFull
 		}
 		if r.peers == nil {
 			r.peers = map[string]*peer{}
 		}
-		p = &peer{node: in.Node}
-		r.peers[p.node] = p
-		t.othersBytes += peerOverhead
+		p = &peer{node: node, from: from, stale: true}
+		r.peers[node] = p
+		r.account(p, peerOverhead)
 	}
-	p.deadline = now.Add(t.config.Timeout)
+	p.heardAt = time.Now()
+	p.deadline = p.heardAt.Add(t.config.Timeout)
 	r.wakeAt(p.deadline)
+	return p, nil
+}
 
+func (r *room) account(p *peer, growth int) {
+	p.bytes += growth
+	r.tracker.othersBytes += growth
+}
+
+// hear applies a beat, a change or a part of a snapshot.
+func (r *room) hear(in packet) error {
+	p, err := r.peer(in.Node, in.From)
+	if err != nil {
+		return err
+	}
 	switch {
 	case in.Version < p.version, in.Version == p.version && (in.Parts == 0 || !p.stale):
 		// Nothing in it is new.
@@ -114,12 +144,19 @@ func (r *room) hear(in packet) (err error) {
 		p.version, p.parts = in.Version, 0
 		err = r.apply(p, in)
 	}
-	partsToCome := in.Part < in.Parts && p.parts == in.Part
-	if p.stale && !partsToCome && now.Sub(p.askedAt) >= min(maxAnswerGap, t.config.Timeout/4) {
+	if partsToCome := in.Part < in.Parts && p.parts == in.Part; partsToCome {
+		p.askedAt = p.heardAt
+	} else if p.stale {
+		r.askPeer(p, p.heardAt)
+	}
+	return err
+}
+
+func (r *room) askPeer(p *peer, now time.Time) {
+	if now.Sub(p.askedAt) >= r.tracker.askGap() {
 		p.askedAt = now
 		r.ask(p.node)
 	}
-	return err
 }
 
 // applyPart takes the entries of a snapshot as they come. After its last part,
@@ -134,17 +171,18 @@ func (r *room) applyPart(p *peer, in packet) error {
 	if err := r.apply(p, in); err != nil || p.parts < in.Parts {
 		return err
 	}
-	p.stale, p.parts = false, 0
-	for e := range p.entries.Values() {
-		if e.version != p.version {
+	for e := range sliced(r.tracker, p.entries.Values()) {
+		if r.peers[p.node] != p {
+			break
+		} else if e.version != p.version {
 			r.removeOther(p, e.Ref)
 		}
 	}
+	p.stale, p.parts, p.failure = false, 0, nil
 	return nil
 }
 
 func (r *room) apply(p *peer, in packet) (err error) {
-	t := r.tracker
 	for _, ref := range in.Leave {
 		r.removeOther(p, ref)
 	}
@@ -154,11 +192,11 @@ func (r *room) apply(p *peer, in packet) (err error) {
 		switch {
 		case old != nil && old.Key == e.Key && bytes.Equal(old.Info, e.Info):
 			e = old
-		case t.othersBytes+growth > MaxMemory:
-			p.stale, p.parts, err = true, 0, errOthersFull
+		case r.tracker.othersBytes+growth > MaxMemory:
+			p.stale, p.parts, p.failure, err = true, 0, errOthersFull, errOthersFull
 			continue
 		default:
-			t.othersBytes += growth
+			r.account(p, growth)
 			r.changed(e.Ref, e)
 		}
 		p.entries.Put(e.Ref, versioned{e, in.Version})
@@ -169,16 +207,27 @@ func (r *room) apply(p *peer, in packet) (err error) {
 func (r *room) removeOther(p *peer, ref string) {
 	if e := p.entries.Get(ref).Entry; e != nil {
 		p.entries.Remove(ref)
-		r.tracker.othersBytes -= e.cost()
+		r.account(p, -e.cost())
 		r.changed(ref, nil)
+	}
+}
+
+// expire drops a peer that has been silent in the room, unless it has entries and
+// its node is alive.
+func (r *room) expire(p *peer) {
+	if (p.entries.Len() > 0 || p.behind()) && r.tracker.config.Node.State(p.from) == cluster.Alive {
+		p.deadline = time.Time{}
+	} else {
+		r.dropPeer(p)
 	}
 }
 
 func (r *room) dropPeer(p *peer) {
 	for e := range p.entries.Values() {
-		r.tracker.othersBytes -= e.cost()
-		r.changed(e.Ref, nil)
+		if r.changed(e.Ref, nil); r.news.watchers == 0 || r.news.changes.overflow {
+			break // nobody is told of each
+		}
 	}
-	r.tracker.othersBytes -= peerOverhead
+	r.account(p, -p.bytes)
 	delete(r.peers, p.node)
 }

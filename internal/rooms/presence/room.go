@@ -1,27 +1,32 @@
 package presence
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
 	"github.com/pollmux/pollmux/internal/table"
 )
 
-// room is the presence of one room on this node. The tracker's lock guards it,
-// and the callers of its methods hold that lock, except for step and send.
+// room is the presence of one room on this node. The tracker's lock guards it, and
+// the callers of its methods hold that lock, except for step, send and what send calls.
 type room struct {
 	tracker *Tracker
 	name    string
 
 	attendees table.Map[Member, *attendee]
-	own       int // attendees with an entry
+	own       table.Map[string, *Entry] // of the attendees, by ref
 	peers     map[string]*peer
 
-	// heardSince is when the node asked the others. It is zero once nobody here
-	// has a use for the room, which then only sends what is left to send.
-	heardSince  time.Time
-	listers     int       // calls of List that wait
-	lingerUntil time.Time // until then the room keeps the claim of a List; else zero
+	// heard is false once nobody here has a use for the room, which then only sends
+	// what is left to send.
+	heard       bool
+	heardOlder  bool // a node of an older release was in the room
+	inquiry     inquiry
+	checking    bool          // the room waits for a check, or is in one
+	listers     int           // calls of List that wait
+	whole       chan struct{} // closed to wake them; nil if there are none
+	lingerUntil time.Time     // until then the room keeps the claim of a List; else zero
 
 	news news   // for watchers
 	out  outbox // for other nodes
@@ -29,6 +34,7 @@ type room struct {
 	timer    *time.Timer
 	wake     time.Time // when timer fires; zero if it does not
 	batchAt  time.Time // when the changes so far are told; zero without any
+	repairAt time.Time // when to ask again for what it lacks; else zero
 	stepping bool
 }
 
@@ -42,14 +48,16 @@ type attendee struct {
 func (t *Tracker) listen(name string) *room {
 	r := t.rooms.Get(name)
 	if r == nil {
-		r = &room{tracker: t, name: strings.Clone(name), out: outbox{node: randomID()}}
+		r = &room{tracker: t, name: strings.Clone(name), out: outbox{node: randomID(), version: unsentVersion}}
 		r.timer = time.AfterFunc(time.Hour, r.step)
 		t.rooms.Put(r.name, r)
 		t.ownBytes += roomOverhead + len(name)
 	}
-	if r.heardSince.IsZero() {
-		r.heardSince = time.Now()
+	if !r.heard && t.config.Link != nil {
+		r.heard, r.inquiry = true, inquiry{began: time.Now()}
+		t.began = cmp.Or(t.began, r.inquiry.began)
 		r.ask(everyone)
+		r.checkSoon()
 	}
 	return r
 }
@@ -60,7 +68,7 @@ func (r *room) retireIfUnused() {
 	if r.attendees.Len() > 0 || r.listers > 0 || !r.lingerUntil.IsZero() {
 		return
 	}
-	r.heardSince = time.Time{}
+	r.heard, r.repairAt = false, time.Time{}
 	for _, p := range r.peers {
 		r.dropPeer(p)
 	}
@@ -76,47 +84,25 @@ func (r *room) setOwn(a *attendee, e *Entry) {
 	old := a.entry
 	a.entry = e
 	r.tracker.ownBytes += e.cost() - old.cost()
-	known := e
-	switch {
-	case old == nil:
-		r.own++
-	case e == nil:
-		r.own--
-		known = old
+	ref := cmp.Or(e, old).Ref
+	if e == nil {
+		r.own.Remove(ref)
+	} else {
+		r.own.Put(ref, e)
 	}
-	r.changed(known.Ref, e)
+	r.changed(ref, e)
 	if r.tracker.config.Link != nil {
-		r.out.changes.note(known.Ref, e, r.own+MaxListed)
+		r.out.changes.note(ref, e, r.own.Len()+MaxListed)
 		r.batchSoon()
 	}
 }
 
 func (r *room) count() int {
-	count := r.own
+	count := r.own.Len()
 	for _, p := range r.peers {
 		count += p.entries.Len()
 	}
 	return count
-}
-
-func (r *room) ownEntries() []*Entry {
-	entries := make([]*Entry, 0, r.own)
-	for a := range r.attendees.Values() {
-		if a.entry != nil {
-			entries = append(entries, a.entry)
-		}
-	}
-	return entries
-}
-
-func (r *room) entries() []*Entry {
-	entries := r.ownEntries()
-	for _, p := range r.peers {
-		for e := range p.entries.Values() {
-			entries = append(entries, e.Entry)
-		}
-	}
-	return entries
 }
 
 func (r *room) batchSoon() {
@@ -148,15 +134,19 @@ func (r *room) step() {
 	now := time.Now()
 	for _, p := range r.peers {
 		if due(p.deadline, now) {
-			r.dropPeer(p)
+			r.expire(p)
 		}
+	}
+	if due(r.repairAt, now) {
+		r.repairAt = time.Time{}
+		r.repair(now)
 	}
 	if due(r.lingerUntil, now) {
 		r.lingerUntil = time.Time{}
 		t.lingering--
 		t.config.Link.Release(r.name)
 	}
-	batchDue := due(r.batchAt, now)
+	batchDue := due(r.batchAt, now) || due(r.news.welcomeAt, now)
 	if batchDue && r.out.changes.any() || due(r.out.beatAt, now) || due(r.out.answerAt, now) {
 		r.sendSoon()
 	}
@@ -174,6 +164,7 @@ func (r *room) step() {
 // plan sets the timer for the next thing to do.
 func (r *room) plan() {
 	r.wakeAt(r.batchAt)
+	r.wakeAt(r.news.welcomeAt)
 	r.wakeAt(r.lingerUntil)
 	for _, p := range r.peers {
 		r.wakeAt(p.deadline)
@@ -182,6 +173,7 @@ func (r *room) plan() {
 		r.wakeAt(r.out.beatAt)
 		r.wakeAt(r.out.answerAt)
 	}
+	r.review()
 	r.retireIfUnused()
 }
 

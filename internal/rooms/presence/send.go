@@ -3,28 +3,35 @@ package presence
 import (
 	"slices"
 	"time"
+
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 )
 
 const (
 	everyone = "*"
-	// maxPacket bounds the entries of one packet, as JSON.
-	maxPacket = 240 << 10
+	// maxPacket bounds the entries of one packet, as JSON, for a broker's limit of 64 KB.
+	maxPacket = 56 << 10
 	// A room answers at most once in answerGapPerEntry for each of its entries,
 	// and at least once in maxAnswerGap.
 	answerGapPerEntry = time.Millisecond
 	minAnswerGap      = 20 * time.Millisecond
 	maxAnswerGap      = time.Second
+	// unsentVersion is skipped, so whoever hears a room's first change asks for a
+	// snapshot. That shows the listeners that need the room's own beats.
+	unsentVersion = 1
 )
 
-// packet is what nodes say to each other about one room; docs/rooms.md has the
+// packet is what nodes say to each other about one room; docs/formats.md has the
 // format. With only Node and Version it is a beat.
 type packet struct {
 	// Node is drawn anew each time that a node takes the room up, so that no
 	// pair of Node and Version is used twice.
-	Node    string   `json:"node"`
-	Version uint64   `json:"version,omitempty"`
-	Join    []*Entry `json:"join,omitempty"`
-	Leave   []string `json:"leave,omitempty"`
+	Node string `json:"node"`
+	// From is the node whose heartbeat keeps the entries alive. An older release has none.
+	From    cluster.ID `json:"from,omitempty"`
+	Version uint64     `json:"version,omitempty"`
+	Join    []*Entry   `json:"join,omitempty"`
+	Leave   []string   `json:"leave,omitempty"`
 	// Part counts from 1 to Parts in a snapshot, whose Join lists are all entries.
 	Part  int `json:"part,omitempty"`
 	Parts int `json:"parts,omitempty"`
@@ -57,9 +64,18 @@ func (r *room) ask(node string) {
 // answer plans one snapshot for all who ask until it leaves.
 func (r *room) answer() {
 	if r.out.answerAt.IsZero() {
-		gap := min(max(time.Duration(r.own)*answerGapPerEntry, minAnswerGap), maxAnswerGap)
+		gap := min(max(time.Duration(r.own.Len())*answerGapPerEntry, minAnswerGap), maxAnswerGap)
 		r.out.answerAt = time.Now().Add(max(gap-time.Since(r.out.answeredAt), 0))
 		r.wakeAt(r.out.answerAt)
+	}
+}
+
+// planBeat keeps the room's entries alive on the nodes of an older release.
+func (r *room) planBeat() {
+	r.out.beatAt = time.Time{}
+	if r.heardOlder && r.own.Len() > 0 {
+		r.out.beatAt = time.Now().Add(r.tracker.config.Timeout / 3)
+		r.wakeAt(r.out.beatAt)
 	}
 }
 
@@ -71,15 +87,14 @@ func (r *room) sendSoon() {
 }
 
 func (r *room) send() {
-	t := r.tracker
-	t.mu.Lock()
-	packets := r.takePackets()
-	t.mu.Unlock()
-
-	for _, p := range packets {
-		t.config.Link.Send(r.name, marshal(p))
+	r.sendAsks()
+	for _, p := range r.takePackets() {
+		if r.publish(p) != nil {
+			break // the others learn of the gap from the heartbeat
+		}
 	}
 
+	t := r.tracker
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	r.out.sending = false
@@ -91,56 +106,86 @@ func (r *room) send() {
 	r.plan()
 }
 
+func (r *room) publish(p packet) error {
+	p.Node, p.From = r.out.node, r.tracker.config.Node.ID()
+	return r.tracker.config.Link.Send(r.name, marshal(p))
+}
+
+func (r *room) sendAsks() {
+	t := r.tracker
+	t.mu.Lock()
+	asks, closed := r.out.asks, t.closed
+	r.out.asks = nil
+	t.mu.Unlock()
+	if len(asks) == 0 || closed {
+		return
+	}
+	began := time.Now()
+	if err := r.publish(packet{Ask: asks}); slices.Contains(asks, everyone) {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		r.inquiry.noteAsk(began, err)
+	}
+}
+
+// takePackets returns the changes so far, and a snapshot or a beat if one is due.
+// It holds the lock only for a moment at a time. So a snapshot may have later
+// changes in it, which then come once more.
 func (r *room) takePackets() (packets []packet) {
-	o, now := &r.out, time.Now()
-	asks, changed := o.asks, o.changes
-	o.asks, o.changes = nil, changes{}
-	if r.tracker.closed {
+	t, o := r.tracker, &r.out
+	t.mu.Lock()
+	now, changed, empty := time.Now(), o.changes, r.own.Len() == 0
+	o.changes = changes{}
+	snapshotInstead := changed.overflow || changed.any() && empty
+	withSnapshot := snapshotInstead || due(o.answerAt, now)
+	var entries []*Entry
+	if withSnapshot {
+		o.answerAt, o.answeredAt = time.Time{}, now
+		entries = t.collect(r.own.Len(), r.own.Values())
+	}
+	t.mu.Unlock()
+
+	var snapshot []packet
+	if !snapshotInstead {
+		packets = cut(changed.split())
+	}
+	if withSnapshot {
+		if snapshot = cut(entries, nil); snapshot == nil {
+			snapshot = make([]packet, 1)
+		}
+	}
+
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.closed {
 		return nil
 	}
-	for _, p := range cut(changed.split()) {
+	for i := range packets {
 		o.version++
-		p.Version = o.version
-		packets = append(packets, p)
+		packets[i].Version = o.version
 	}
-	if changed.overflow {
+	if snapshotInstead {
 		o.version++
 	}
-	if changed.overflow || due(o.answerAt, now) {
-		packets = append(packets, r.snapshot()...)
-		o.answerAt, o.answeredAt = time.Time{}, now
+	if changed.any() {
+		t.digest.note(report{r.name, o.node, o.version, empty && len(entries) == 0})
+	}
+	for i, part := range snapshot {
+		part.Version, part.Part, part.Parts = o.version, i+1, len(snapshot)
+		packets = append(packets, part)
 	}
 	if len(packets) == 0 && due(o.beatAt, now) {
 		packets = append(packets, packet{Version: o.version})
 	}
-	if r.own == 0 {
-		o.beatAt = time.Time{}
-	} else if len(packets) > 0 {
-		o.beatAt = now.Add(r.tracker.config.Timeout / 3)
-	}
-	if len(asks) > 0 {
-		packets = append(packets, packet{Ask: asks})
-	}
-	for i := range packets {
-		packets[i].Node = o.node
+	if len(packets) > 0 {
+		r.planBeat()
 	}
 	return packets
 }
 
-func (r *room) snapshot() []packet {
-	parts := cut(r.ownEntries(), nil)
-	if len(parts) == 0 {
-		parts = make([]packet, 1)
-	}
-	for i := range parts {
-		parts[i].Version, parts[i].Part, parts[i].Parts = r.out.version, i+1, len(parts)
-	}
-	return parts
-}
-
 // cut spreads joins and leaves over packets that every broker takes.
 func cut(join []*Entry, leave []string) (packets []packet) {
-	const syntax, longestEscape = len(`{"ref":"","key":"","info":},`), len(`\u0000`)
+	const syntax = len(`{"ref":"","key":,"info":},`)
 	space := 0
 	withSpace := func(size int) *packet {
 		if size > space {
@@ -150,7 +195,7 @@ func cut(join []*Entry, leave []string) (packets []packet) {
 		return &packets[len(packets)-1]
 	}
 	for _, e := range join {
-		p := withSpace(syntax + len(e.Ref) + longestEscape*len(e.Key) + len(e.Info))
+		p := withSpace(syntax + len(e.Ref) + len(marshal(e.Key)) + len(e.Info))
 		p.Join = append(p.Join, e)
 	}
 	for _, ref := range leave {

@@ -1,8 +1,9 @@
 // Package presence keeps the list of tracked connections of each room, over all nodes.
 //
-// A node owns the entries of its own connections, and tells the others of changes
-// under a version that rises by one. A node that sees a version skipped asks for a
-// snapshot, and one that hears nothing for the timeout drops the silent node's
+// A node owns the entries of its own connections, and tells the others of changes on
+// the room's channel, under a version that rises by one. Its heartbeat keeps them
+// alive, and names the rooms that changed. A node that is behind asks for a snapshot,
+// and one that takes a room up, or misses a heartbeat, checks by a call who has
 // entries. So every list converges without a store, over a broker that loses packets.
 package presence
 
@@ -21,7 +22,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/internal/protocol"
-	"github.com/pollmux/pollmux/internal/runner"
+	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/table"
 	"github.com/pollmux/pollmux/internal/workqueue"
 )
@@ -30,8 +31,10 @@ const (
 	// MaxKey and MaxInfo bound the parts of an entry, in bytes.
 	MaxKey  = 256
 	MaxInfo = 1 << 10
-	// MaxListed is the size of the longest list that watchers get.
-	MaxListed = 1000
+	// MaxListed is the size of the longest list that watchers start with, and
+	// maxKeptList that of the longest that they keep.
+	MaxListed   = 1000
+	maxKeptList = 1200
 	// MaxMemory bounds this node's entries and their rooms, and once more the
 	// entries of other nodes.
 	MaxMemory = 256 << 20
@@ -42,11 +45,7 @@ const (
 
 	// batchTime is how long changes gather before they are told.
 	batchTime = 100 * time.Millisecond
-	// answerTime is how long List gives other nodes to answer.
-	answerTime = 500 * time.Millisecond
-	// maxLingering bounds the rooms that stay heard after a List.
-	maxLingering = 1024
-	// farewellTime is how long Close tries to tell the other nodes.
+	// farewellTime is how long Close waits for the broker to take one more farewell.
 	farewellTime = 2 * time.Second
 )
 
@@ -110,32 +109,46 @@ type Link interface {
 	// Claim has a room's packets given to Receive until the same number of calls of Release.
 	Claim(room string) error
 	Release(room string)
-	// Send publishes content, or logs why it could not.
-	Send(room string, content []byte)
+	// Send publishes content. It logs an error, too.
+	Send(room string, content []byte) error
 }
 
 // Config is what a Tracker needs.
 type Config struct {
 	Timeout  time.Duration
 	Audience Audience
+	// Node has not started yet.
+	Node *cluster.Node
 	// Link is nil without a broker.
 	Link Link
 }
 
 // Tracker is the presence of one node. It is safe for concurrent use.
 type Tracker struct {
-	config Config
-	sends  workqueue.Queue
+	config        Config
+	sends, checks workqueue.Queue
 
 	mu                    sync.Mutex // guards the rest, and all rooms
 	rooms                 table.Map[string, *room]
 	ownBytes, othersBytes int
 	lingering             int
 	closed                bool
+
+	digest    digest
+	unchecked []*room
+	// rechecks has the nodes that are being asked about all rooms: true if once more.
+	rechecks     map[cluster.ID]bool
+	began        time.Time // when the first room was heard
+	olderHeardAt time.Time
 }
 
 // NewTracker returns a tracker with no rooms. It starts no goroutine.
-func NewTracker(config Config) *Tracker { return &Tracker{config: config} }
+func NewTracker(config Config) *Tracker {
+	t := &Tracker{config: config, rechecks: map[cluster.ID]bool{}}
+	config.Node.Observe(observer{t})
+	config.Node.Handle(checkMethod, t.answerCheck)
+	return t
+}
 
 // Track adds or replaces the entry of a member, and keeps e. With a Link, the
 // caller has claimed the room until Leave. The same holds for Watch.
@@ -206,85 +219,34 @@ func (t *Tracker) Leave(name string, m Member) {
 	r.retireIfUnused()
 }
 
-// List returns the entries of a room. If the node has not been hearing
-// the room, it waits for the other nodes to answer.
-func (t *Tracker) List(name string) (entries []*Entry, err error) {
-	entries, ok := t.listIfKnown(name)
-	if !ok {
-		runner.Await(func() { entries, err = t.listAfterAsking(name) })
-	}
-	return entries, err
-}
-
-func (t *Tracker) listIfKnown(name string) ([]*Entry, bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	r := t.rooms.Get(name)
-	switch {
-	case r == nil:
-		return nil, t.config.Link == nil
-	case t.config.Link != nil && (r.heardSince.IsZero() || time.Since(r.heardSince) < answerTime):
-		return nil, false
-	case !r.lingerUntil.IsZero():
-		r.lingerUntil = time.Now().Add(t.config.Timeout)
-	}
-	return r.entries(), true
-}
-
-// listAfterAsking leaves the room heard for a while, so that the next call need not wait.
-func (t *Tracker) listAfterAsking(name string) ([]*Entry, error) {
-	if err := t.config.Link.Claim(name); err != nil {
-		return nil, err
-	}
-	t.mu.Lock()
-	r := t.listen(name)
-	r.listers++
-	wait := answerTime - time.Since(r.heardSince)
-	t.mu.Unlock()
-
-	time.Sleep(wait)
-
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	entries := r.entries()
-	r.listers--
-	if r.lingerUntil.IsZero() && t.lingering < maxLingering && !t.closed {
-		t.lingering++
-		r.lingerUntil = time.Now().Add(t.config.Timeout)
-		r.wakeAt(r.lingerUntil)
-	} else {
-		t.config.Link.Release(name)
-		r.retireIfUnused()
-	}
-	return entries, nil
-}
-
-// Close tells the other nodes that this one's entries have left, and stops all timers.
+// Close stops all timers, and tells the nodes of an older release that this one's
+// entries have left. The others learn that from the Node.
 func (t *Tracker) Close() {
-	var farewells sync.WaitGroup
+	var owed []*room
 	t.mu.Lock()
 	t.closed = true
-	for r := range t.rooms.Values() {
+	for r := range sliced(t, t.rooms.Values()) {
 		r.timer.Stop()
-		if r.out.version > 0 {
-			last := packet{Node: r.out.node, Version: r.out.version + 1, Part: 1, Parts: 1}
-			farewells.Add(1)
-			t.sends.Add(func() {
-				defer farewells.Done()
-				t.config.Link.Send(r.name, marshal(last))
-			})
+		if r.whole != nil {
+			close(r.whole)
+			r.whole = nil
+		}
+		if r.heardOlder && r.out.version > unsentVersion {
+			owed = append(owed, r)
 		}
 	}
 	t.mu.Unlock()
 
-	done := make(chan struct{})
-	go func() {
-		farewells.Wait()
-		close(done)
-	}()
-	select {
-	case <-done:
-	case <-time.After(farewellTime):
+	outcomes := make(chan error, len(owed))
+	for _, r := range owed { // no version changes once closed is set
+		t.sends.Add(func() { outcomes <- r.publish(packet{Version: r.out.version + 1, Part: 1, Parts: 1}) })
+	}
+	for range owed {
+		select {
+		case <-outcomes:
+		case <-time.After(farewellTime):
+			return
+		}
 	}
 }
 
