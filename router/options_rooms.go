@@ -44,8 +44,9 @@ func WithHistory(kept func(room string) bool, size int, ttl time.Duration) Optio
 }
 
 // WithPresenceTimeout sets how long the tracked connections of another node stay
-// present after that node has fallen silent. The default is 15 s. A node speaks up
-// for each of its rooms three times in that time, so every node needs the same value.
+// present after that node has fallen silent, and how long the node counts as alive.
+// The default is 15 s. A node sends three heartbeats in that time. Give every node
+// the same value.
 func WithPresenceTimeout(d time.Duration) Option {
 	return func(s *settings.Settings) {
 		if d <= 0 {

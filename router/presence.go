@@ -20,20 +20,22 @@ type Present struct {
 // Changes on other nodes take a moment to arrive.
 //
 // With a broker, a node where nobody is tracked in the room or watches it asks the
-// others and gives them 500 ms to answer. It then listens for a while, so that the
-// next call returns at once.
-func (r *Router) Presence(room string) ([]Present, error) {
-	list := []Present{}
+// others. It then listens for a while, so that the next call returns at once. If a
+// live node has not answered within 5 seconds, or this one is cut off from the
+// broker, Presence returns what it has, and an error.
+func (r *Router) Presence(room string) (list []Present, err error) {
+	list = []Present{}
 	for _, owner := range r.lineage(make([]*Router, 0, 4)) {
-		entries, err := owner.ready().Hub().Presence(room)
-		if err != nil {
-			return nil, err
+		entries, lack := owner.ready().Hub().Presence(room)
+		if entries == nil && lack != nil {
+			return nil, lack
 		}
+		err = cmp.Or(err, lack)
 		for _, e := range entries {
 			list = append(list, Present{e.Ref, e.Key, bytes.Clone(e.Info)})
 		}
 	}
 	slices.SortFunc(list, func(a, b Present) int { return cmp.Or(cmp.Compare(a.Key, b.Key), cmp.Compare(a.Ref, b.Ref)) })
 	// Routers that are mounted in each other may share a broker.
-	return slices.CompactFunc(list, func(a, b Present) bool { return a.Ref == b.Ref }), nil
+	return slices.CompactFunc(list, func(a, b Present) bool { return a.Ref == b.Ref }), err
 }
