@@ -11,7 +11,7 @@ import (
 )
 
 func ExampleNew() {
-	conn, err := natsgo.Connect("nats://127.0.0.1:4222", natsgo.MaxReconnects(-1))
+	conn, err := natsgo.Connect("nats://127.0.0.1:4222", natsgo.MaxReconnects(-1), natsgo.IgnoreAuthErrorAbort())
 	if err != nil {
 		log.Fatal(err)
 	}

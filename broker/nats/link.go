@@ -22,6 +22,11 @@ type link struct {
 	restored chan struct{}
 	inbox    *inbox
 	stream   stream
+	direct   directPermission
+
+	replyPrefix string        // of the subjects that JetStream replies on
+	replyTurn   chan struct{} // full while a goroutine subscribes to them
+	unsent      chan *request
 
 	open         context.Context // ends at Close
 	cancel       context.CancelFunc
@@ -35,14 +40,23 @@ type link struct {
 	changed  map[string]struct{} // subjects whose subscription must be ended or made anew
 	outage   error               // why no room is heard, or nil
 	refusals refusals
-	requests map[*request]struct{}
+	requests requests
 }
 
 // room is one wanted subscription. The link's lock guards its state.
 type room struct {
 	name, subject string
+	forReplies    bool // it is no room, but JetStream's replies
 	state         roomState
+	refusal       error      // why the state is refused
 	outcome       chan error // gets the result of joining
+}
+
+func (r *room) String() string {
+	if r.forReplies {
+		return "JetStream's replies on " + r.subject
+	}
+	return fmt.Sprintf("room %q", r.name)
 }
 
 type roomState int
@@ -61,7 +75,8 @@ type publication struct {
 }
 
 var _ interface {
-	broker.LogLink
+	broker.KeyedLink
+	broker.PagedLink
 	broker.MonitoredLink
 } = (*link)(nil)
 
@@ -69,7 +84,8 @@ func (s service) Open(deliver func(room string, packet []byte)) broker.Link {
 	l := &link{
 		service: s, report: func(error) {}, stream: stream{turn: make(chan struct{}, 1)},
 		restored: make(chan struct{}, 1), wake: make(chan struct{}, 1), publications: make(chan publication),
-		rooms: map[string]*room{}, changed: map[string]struct{}{}, requests: map[*request]struct{}{},
+		rooms: map[string]*room{}, changed: map[string]struct{}{}, requests: requests{waiting: map[string]*request{}},
+		replyPrefix: s.conn.NewInbox() + ".", replyTurn: make(chan struct{}, 1), unsent: make(chan *request),
 	}
 	l.inbox = newInbox(l, deliver)
 	l.open, l.cancel = context.WithCancel(context.Background())
@@ -80,6 +96,7 @@ func (l *link) ensureStarted() {
 	l.start.Do(func() {
 		listeners.Store(l, nil)
 		l.running.Go(newSender(l).run)
+		l.running.Go(l.sendRequests)
 	})
 }
 
@@ -92,7 +109,7 @@ func (l *link) UnheardRooms() (count int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, r := range l.rooms {
-		if r.state != joining && (r.state != heard || l.outage != nil || overflowing) {
+		if !r.forReplies && r.state != joining && (r.state != heard || l.outage != nil || overflowing) {
 			count++
 		}
 	}
@@ -114,15 +131,21 @@ func (l *link) Publish(ctx context.Context, room string, packet []byte) error {
 }
 
 func (l *link) Subscribe(ctx context.Context, name string) error {
+	return l.subscribe(ctx, &room{name: name, subject: l.subjects.of(name)})
+}
+
+func (l *link) subscribe(ctx context.Context, r *room) error {
 	l.ensureStarted()
-	r := &room{name: name, subject: l.subjects.of(name), outcome: make(chan error, 1)}
+	r.outcome = make(chan error, 1)
 	l.mu.Lock()
 	l.rooms[r.subject] = r
 	l.change(r.subject)
 	l.mu.Unlock()
 	err := l.await(ctx, r.outcome)
 	if err != nil {
-		_ = l.Unsubscribe(ctx, name)
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.forget(r.subject)
 	}
 	return err
 }
@@ -165,7 +188,7 @@ func (l *link) beginOutage(cause error) {
 	l.mu.Lock()
 	known := errors.Is(l.outage, cause)
 	l.outage = cause
-	for r := range l.requests {
+	for _, r := range l.requests.waiting {
 		r.cancel(cause)
 	}
 	l.mu.Unlock()

@@ -3,8 +3,12 @@ package nats
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
 	"math/rand/v2"
 	"strconv"
+	"time"
 
 	natsgo "github.com/nats-io/nats.go"
 
@@ -12,25 +16,43 @@ import (
 )
 
 // A stored message is a packet, or empty for a mark, with these headers.
-// docs/brokers.md gives the layout.
+// docs/formats.md gives the layout.
 const (
 	headerVersion = "Pollmux-Version"
 	headerTag     = "Pollmux-Tag"
 	layoutVersion = "1"
 )
 
-func (l *link) Append(ctx context.Context, room string, tag uint64, packet []byte, keep broker.Retention) (at broker.Position, err error) {
-	subject := l.subjects.log().of(room)
-	entry := newEntry(subject, tag, bytes.Clone(packet))
-	err = l.withStream(ctx, keep, func() error {
+func (l *link) Append(ctx context.Context, room string, tag uint64, packet []byte, keep broker.Retention) (broker.Position, error) {
+	return l.AppendOnce(ctx, room, "", 0, tag, packet, keep)
+}
+
+// AppendOnce leaves it to the stream to refuse a repeat. An empty key is none.
+func (l *link) AppendOnce(ctx context.Context, room, key string, window time.Duration, tag uint64, packet []byte, keep broker.Retention) (at broker.Position, err error) {
+	subject, packet := l.subjects.log().of(room), bytes.Clone(packet)
+	err = l.withStream(ctx, keep, func(s *streamState) error {
+		if s.keyWindow < window {
+			l.stream.state.CompareAndSwap(s, nil) // an operator may have raised it by the next call
+			return fmt.Errorf("stream %s remembers keys for %v: raise its duplicate_window to %v", l.subjects.stream(), s.keyWindow, window)
+		}
+		entry := newEntry(subject, tag, packet)
+		if key != "" {
+			entry.Header.Set(natsgo.MsgIdHdr, messageID(subject, key))
+		}
 		// The stream takes the mark only if the log is empty. It costs no round trip.
-		ack, err := l.request(ctx, newMark(subject, 0), entry)
-		if err == nil {
+		ack, err := l.call(ctx, &request{before: newMark(subject, 0), msg: entry})
+		if err == nil && !ack.Duplicate {
 			at = broker.Position{Seq: ack.Seq, Tag: tag}
 		}
 		return err
 	})
 	return at, err
+}
+
+// messageID is short and fit for a header, whatever the key. A subject has no space.
+func messageID(subject, key string) string {
+	sum := sha256.Sum256([]byte(subject + " " + key))
+	return hex.EncodeToString(sum[:16])
 }
 
 func newEntry(subject string, tag uint64, packet []byte) *natsgo.Msg {

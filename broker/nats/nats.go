@@ -16,7 +16,9 @@
 //   - A stream stores one connection's messages in order, and removes the oldest
 //     of a subject first. It republishes each with its headers, its sequence
 //     number and that of the subject's previous message.
-//   - Only the stream's leader answers STREAM.MSG.GET.
+//   - Only the stream's leader answers STREAM.MSG.GET. Any replica answers a direct
+//     get, and from 2.12 on it stores nothing while it collects a batch.
+//   - The refusal of a wrong expected sequence number ends in the right one.
 //
 // In nats.go:
 //   - After a reconnect it sends every SUB again, and checks none. It counts the
@@ -31,12 +33,17 @@ package nats
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	natsgo "github.com/nats-io/nats.go"
 
 	"github.com/pollmux/pollmux/broker"
 )
+
+// forever bounds durations, so that none overflows here or in the server when it is
+// tripled, or doubled and added to a date.
+const forever = 50 * 365 * 24 * time.Hour
 
 // Option changes a default of New.
 type Option func(*service)
@@ -51,6 +58,16 @@ func WithPrefix(prefix string) Option {
 	return func(s *service) { s.subjects = subjects(prefix + ".") }
 }
 
+// WithDomain keeps history in the JetStream domain of that name, and not in that
+// of the server which the connection reaches. Nodes on leaf servers need it. It
+// panics unless name is one token of a subject.
+func WithDomain(name string) Option {
+	if !isLiteralSubject(name) || strings.Contains(name, ".") {
+		panic(fmt.Sprintf("pollmux/broker/nats: WithDomain: %q is not a token of a subject", name))
+	}
+	return func(s *service) { s.api = "$JS." + name + ".API." }
+}
+
 // WithPingInterval sets how often the connection is checked, every 5 seconds by
 // default. When the server takes one interval to answer, the rooms count as
 // unheard, and after three the connection is made to reconnect. It panics unless
@@ -59,20 +76,21 @@ func WithPingInterval(interval time.Duration) Option {
 	if interval <= 0 {
 		panic(fmt.Sprintf("pollmux/broker/nats: WithPingInterval: %v is not positive", interval))
 	}
-	return func(s *service) { s.pingInterval = interval }
+	return func(s *service) { s.pingInterval = min(interval, forever) }
 }
 
 // New returns a broker for router.WithBroker. The caller keeps conn, and closes
 // it after the router has shut down. The broker puts an error handler in front of
 // the connection's own, which still gets every error.
 //
-// Connect with the option MaxReconnects(-1). By default nats.go closes a
-// connection for good after an outage of about two minutes.
+// Connect with the options MaxReconnects(-1) and IgnoreAuthErrorAbort(). By default
+// nats.go closes a connection for good after an outage of about two minutes, or
+// when its credentials are refused twice.
 func New(conn *natsgo.Conn, options ...Option) broker.Broker {
 	if conn == nil {
 		panic("pollmux/broker/nats: New: the connection is nil")
 	}
-	s := service{conn: conn, subjects: "pollmux.", pingInterval: 5 * time.Second}
+	s := service{conn: conn, subjects: "pollmux.", api: "$JS.API.", pingInterval: 5 * time.Second}
 	for _, option := range options {
 		option(&s)
 	}
@@ -82,5 +100,6 @@ func New(conn *natsgo.Conn, options ...Option) broker.Broker {
 type service struct {
 	conn         *natsgo.Conn
 	subjects     subjects
+	api          string // the start of the subjects of JetStream's API
 	pingInterval time.Duration
 }

@@ -67,8 +67,8 @@ func (l *link) noteError(subscription *natsgo.Subscription, err error) {
 		signal(l.wake)
 	} else if subject, ok := deniedSubject(err, "Publish to "); ok {
 		l.refusals.publish = with(l.refusals.publish, subject, err)
-		for r := range l.requests {
-			if r.subject == subject {
+		for _, r := range l.requests.waiting {
+			if r.msg.Subject == subject {
 				r.cancel(err)
 			}
 		}

@@ -14,6 +14,7 @@ const retryInterval = time.Second
 var (
 	errSilent = errors.New("the server does not answer")
 	errClosed = fmt.Errorf("%w (with MaxReconnects(-1) an outage does not close it)", natsgo.ErrConnectionClosed)
+	errDenied = fmt.Errorf("%w, as the server refused its credentials twice (with IgnoreAuthErrorAbort() it goes on trying)", natsgo.ErrConnectionClosed)
 )
 
 // sender is the goroutine that subscribes and publishes. It works in rounds:
@@ -150,17 +151,27 @@ func (s service) status() error {
 	case natsgo.CONNECTED:
 		return nil
 	case natsgo.CLOSED:
-		return errClosed
+		return s.whyClosed()
 	default:
 		return natsgo.ErrDisconnected
 	}
+}
+
+func (s service) whyClosed() error {
+	last := s.conn.LastError()
+	for _, denial := range []error{natsgo.ErrAuthorization, natsgo.ErrAuthExpired, natsgo.ErrAuthRevoked, natsgo.ErrAccountAuthExpired} {
+		if errors.Is(last, denial) && !s.conn.Opts.IgnoreAuthErrorAbort {
+			return errDenied
+		}
+	}
+	return errClosed
 }
 
 // send returns nil once the link has every refusal of the round's commands. It
 // answers and removes the publications that nats.go itself refuses.
 func (s *sender) send(r *round) error {
 	for _, room := range r.rooms {
-		subscription, err := s.conn.ChanSubscribe(room.subject, s.inbox.channel())
+		subscription, err := s.newSubscription(room)
 		if err != nil {
 			return err
 		}
@@ -188,10 +199,17 @@ func (s *sender) send(r *round) error {
 		}
 		return errSilent
 	case s.conn.IsClosed():
-		return errClosed
+		return s.whyClosed()
 	default:
 		return natsgo.ErrDisconnected // which nats.go reports as closed
 	}
+}
+
+func (s *sender) newSubscription(r *room) (*natsgo.Subscription, error) {
+	if r.forReplies {
+		return s.conn.Subscribe(r.subject, s.receiveReply)
+	}
+	return s.conn.ChanSubscribe(r.subject, s.inbox.channel())
 }
 
 func (s *sender) fail(r round, err error) {
@@ -221,7 +239,7 @@ func (s *sender) settle(r round, earlier int, reconnected bool) (reports []error
 
 	refuse := func(room *room, err error) {
 		if s.refuse(room, err) {
-			reports = append(reports, fmt.Errorf("subscribe again to room %q: %w", room.name, err))
+			reports = append(reports, fmt.Errorf("subscribe again to %v: %w", room, err))
 		}
 	}
 	var permitted []*room
@@ -259,7 +277,7 @@ func (s *sender) settle(r round, earlier int, reconnected bool) (reports []error
 			} else {
 				regained = true
 			}
-			room.state = heard
+			room.state, room.refusal = heard, nil
 		}
 	}
 	if regained {
@@ -287,7 +305,7 @@ func (s *sender) refuse(r *room, err error) (news bool) {
 		s.forget(r.subject)
 		r.outcome <- err
 	default:
-		news, r.state = r.state != refused, refused
+		news, r.state, r.refusal = r.state != refused, refused, err
 		s.toRetry[r] = struct{}{}
 	}
 	return news

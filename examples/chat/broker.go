@@ -19,7 +19,7 @@ import (
 func connectBroker(ctx context.Context, url string) (option router.Option, disconnect func(), err error) {
 	switch scheme, _, _ := strings.Cut(url, "://"); scheme {
 	case "nats", "tls":
-		conn, err := natsgo.Connect(url, natsgo.MaxReconnects(-1))
+		conn, err := natsgo.Connect(url, natsgo.MaxReconnects(-1), natsgo.IgnoreAuthErrorAbort())
 		if err != nil {
 			return nil, nil, fmt.Errorf("connect to NATS: %w", err)
 		}

@@ -86,6 +86,9 @@ func TestEntriesAreStoredInVersion1(t *testing.T) {
 			stream := s.Stream()
 			m, err := stream.GetMsg(t.Context(), 2)
 			must(t, err)
+			for _, added := range []string{natsgo.JSStream, natsgo.JSSubject, natsgo.JSSequence, natsgo.JSTimeStamp} {
+				m.Header.Del(added) // by a direct get
+			}
 			config := stream.CachedInfo().Config
 			got = fmt.Sprintf("%s %v %s %d %v", m.Subject, m.Header, m.Data, config.MaxMsgsPerSubject, config.MaxAge)
 			want = "pollmux-log.a%2Eb map[Pollmux-Tag:[77] Pollmux-Version:[1]] bytes 11 2m0s"

@@ -60,6 +60,26 @@ func StartNATSCluster(t testing.TB) (cluster []*NATS) {
 	return cluster
 }
 
+// StartNATSLeaf starts a server with JetStream in the domain "hub", and a leaf of it.
+// The leaf has JetStream too, in the domain "leaf", if leafOptions say so.
+func StartNATSLeaf(t testing.TB, leafOptions natsserver.Options) (hub, leaf *NATS) {
+	port := freePort(t)
+	hub = StartNATS(t, natsserver.Options{ServerName: "hub", JetStream: true, JetStreamDomain: "hub",
+		LeafNode: natsserver.LeafNodeOpts{Host: "127.0.0.1", Port: port}})
+	leafOptions.ServerName = "leaf"
+	if leafOptions.JetStream {
+		leafOptions.JetStreamDomain = "leaf"
+	}
+	leafOptions.LeafNode.Remotes = []*natsserver.RemoteLeafOpts{{URLs: []*url.URL{{Scheme: "nats", Host: loopback(port)}}}}
+	leaf = StartNATS(t, leafOptions)
+	conn := leaf.Client()
+	Eventually(t, "the leaf reaches the hub's JetStream", func() bool {
+		_, err := conn.Request("$JS.hub.API.INFO", nil, time.Second)
+		return err == nil
+	})
+	return hub, leaf
+}
+
 // URL is where clients connect.
 func (s *NATS) URL() string { return "nats://" + loopback(s.Options.Port) }
 
