@@ -18,8 +18,8 @@ const Native = true
 // eventsPerTurn is the most that a worker takes from a kernel poller at once.
 const eventsPerTurn = 256
 
-// duplicate returns a second descriptor for the socket, non-blocking like the first.
-func duplicate(socket syscall.Conn) (int32, error) {
+// duplicateDescriptor returns a second descriptor for the socket, non-blocking like the first.
+func duplicateDescriptor(socket syscall.Conn) (int32, error) {
 	raw, err := socket.SyscallConn()
 	if err != nil {
 		return 0, err
@@ -28,11 +28,6 @@ func duplicate(socket syscall.Conn) (int32, error) {
 	controlErr := raw.Control(func(original uintptr) { fd, err = unix.FcntlInt(original, unix.F_DUPFD_CLOEXEC, 0) })
 	return int32(fd), errors.Join(controlErr, os.NewSyscallError("fcntl", err))
 }
-
-func closeDescriptor(fd int32) { _ = unix.Close(int(fd)) }
-
-// closeWrite fails only on a broken connection, which the next read reports.
-func closeWrite(fd int32) { _ = unix.Shutdown(int(fd), unix.SHUT_WR) }
 
 // ioError counts an interrupted call as one that would block: the poller is
 // level-triggered, so it reports the socket again.

@@ -1,4 +1,4 @@
-//go:build (amd64 || arm64) && !race && !nopoll
+//go:build (amd64 || arm64) && !race && !nopoll && !simsockets
 
 package netpoll
 

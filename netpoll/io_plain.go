@@ -1,4 +1,4 @@
-//go:build (darwin || freebsd || netbsd || openbsd || dragonfly || (linux && (race || !(amd64 || arm64)))) && !nopoll
+//go:build (darwin || freebsd || netbsd || openbsd || dragonfly || (linux && !simsockets && (race || !(amd64 || arm64)))) && !nopoll
 
 package netpoll
 

@@ -106,12 +106,6 @@ func (p *poller) wait() []event {
 	return events
 }
 
-// poll returns false to be called again when the epoll descriptor gets an event.
-func (p *poller) poll(uintptr) (done bool) {
-	p.count = epollPoll(p.fd, p.raw[:])
-	return p.count > 0 || !p.maySleep()
-}
-
 func (p *poller) park() { p.parking.park() }
 func (p *poller) wake() { signalEvent(p.wakeFD) }
 

@@ -26,10 +26,6 @@ func epollPoll(epoll int, events []unix.EpollEvent) int {
 	}
 }
 
-func epollControl(epoll, op int, fd int32, mask uint32, slot int32) error {
-	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(epoll, op, int(fd), &unix.EpollEvent{Events: mask, Fd: slot}))
-}
-
 // signalEvent cannot fail before the counter reaches 2^64.
 func signalEvent(eventFD int) {
 	one := uint64(1)
