@@ -29,6 +29,12 @@ func TestInBrowser(t *testing.T) {
 	})
 	routes.HandleFunc("/network", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, "ws://%s/app/ws", n.address) })
 	routes.HandleFunc("/silence", func(http.ResponseWriter, *http.Request) { n.silence() })
+	hanging := make(chan struct{})
+	routes.HandleFunc("/hangs", func(_ http.ResponseWriter, r *http.Request) {
+		close(hanging)
+		<-r.Context().Done()
+	})
+	routes.HandleFunc("/is-hanging", func(http.ResponseWriter, *http.Request) { <-hanging })
 
 	env := []string{"POLLMUX_URL=" + server.URL, "POLLMUX_CHROMIUM=" + chromium}
 	t.Log(runWith(t, env, ".", node, "--test-reporter=spec", script))

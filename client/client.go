@@ -34,7 +34,7 @@ type Client struct {
 	hooks   *mailbox[func()]
 	backlog *backlog
 	done    chan struct{}
-	present map[string][]Present // by room; only hooks touch it
+	present map[string]presence // by room; only hooks touch it
 
 	mu        sync.Mutex // guards the fields below, and those of Conn and Room that say so
 	changed   condition  // the state, or the room in a queue
@@ -44,8 +44,8 @@ type Client struct {
 	queue     queue
 	listeners map[string][]*listener // by path; a slice is replaced, never changed
 	follows   []*Room                // those that have not stopped, oldest first
-	// owners are the follows by room. A stopped one stays while its connection does, to silence the room.
-	owners map[string]*Room
+	rooms     map[string]*sharedRoom // by name
+	early     earlyFrames
 }
 
 // New returns a client for a ws, wss, http or https address. It begins to connect at the first
@@ -61,8 +61,9 @@ func New(address string, options Options) (*Client, error) {
 	c := &Client{
 		address: u, options: options, state: Connecting,
 		backlog: &backlog{limit: options.MaxBuffered}, done: make(chan struct{}),
-		present: map[string][]Present{}, listeners: map[string][]*listener{}, owners: map[string]*Room{},
+		present: map[string]presence{}, listeners: map[string][]*listener{}, rooms: map[string]*sharedRoom{},
 	}
+	c.early.client = c
 	c.hooks = newMailbox[func()](c.backlog)
 	c.life, c.end = context.WithCancel(context.Background())
 	return c, nil
@@ -121,7 +122,7 @@ func (c *Client) close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for len(c.follows) > 0 {
-		c.follows[0].stop()
+		c.follows[0].end(stopped)
 	}
 	c.end()
 	c.start() // so that Done closes

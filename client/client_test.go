@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"runtime"
@@ -337,5 +338,54 @@ func TestCloseLeavesNoGoroutine(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatalf("goroutines are left:\n%s", all)
 		}
+	}
+}
+
+func TestAStringArrivesAsAString(t *testing.T) {
+	t.Parallel()
+	ws, address := serve(t)
+	ws.Bind("/greet", router.Typed(func(c *router.Context, _ struct{}) (string, error) {
+		return "hello", c.Send(router.Named("/word", "pushed"))
+	}))
+	ws.Bind("/words", router.Stream(func(_ *router.Context, _ struct{}, send func(string) error) error { return send("item") }))
+	type word string
+	c, pushed := newClient(t, address, client.Options{}), make(chan word, 3)
+	client.On(c, "/word", func(w word, _ client.Origin) { pushed <- w })
+
+	var (
+		text    string
+		pointer *string
+		object  struct{ Message string }
+	)
+	for _, into := range []any{&text, &pointer, &object} {
+		if err := c.Request(t.Context(), "/greet", nil, into); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if text != "hello" || *pointer != "hello" || object.Message != "hello" || receive(t, pushed) != "pushed" {
+		t.Errorf("got %q, %q and %+v", text, *pointer, object)
+	}
+	var items []string
+	for item, err := range client.Stream[string](t.Context(), c, "/words", nil) {
+		items = append(items, fmt.Sprint(item, " ", err))
+	}
+	if len(items) != 1 || items[0] != "item <nil>" {
+		t.Errorf("the stream gave %q", items)
+	}
+	wantError(t, c.Request(t.Context(), "/echo", map[string]any{"message": "a", "more": 1}, &text), nil, "cannot unmarshal object")
+}
+
+func TestAPrepareHookThatHangsIsGivenUp(t *testing.T) {
+	t.Parallel()
+	_, address := serve(t)
+	reported := make(chan error, 1000)
+	c := newClient(t, address, client.Options{
+		Timeout: 50 * time.Millisecond,
+		Prepare: func(context.Context, *client.Handshake) error { <-t.Context().Done(); return nil },
+		OnError: func(err error) { reported <- err },
+	})
+	wantError(t, c.Connect(t.Context()), context.DeadlineExceeded, "Prepare hook has not returned")
+	for range 2 {
+		wantError(t, receive(t, reported), context.DeadlineExceeded, "Prepare hook has not returned")
 	}
 }

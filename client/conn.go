@@ -1,13 +1,17 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 )
+
+const openHookAdvice = "inside it, use the Conn that it is given"
 
 // Conn is one connection of a [Client], as OnOpen sees it. Its messages go ahead of the
 // client's queue, and never out on a later connection.
@@ -18,11 +22,14 @@ type Conn struct {
 	drop     context.CancelCauseFunc
 	hasWork  chan struct{} // wakes the writer
 	watchdog *watchdog
+	openHook allowance
 	answered recentIDs // of the server's requests; only the reader touches it
 
 	// client.mu guards these.
 	queue   queue
 	awaited map[string]*outgoing // by id: written, and not yet answered in full
+	written uint64               // how many messages
+	sentAt  time.Time            // of the last Send that was written
 	readyAt time.Time            // when OnOpen returned
 }
 
@@ -33,7 +40,9 @@ func (n *Conn) Send(ctx context.Context, path string, data any) error {
 
 // Request is [Client.Request] on this connection.
 func (n *Conn) Request(ctx context.Context, path string, data, reply any) error {
-	return n.client.request(ctx, n, path, data, reply)
+	n.openHook.pause()
+	defer n.openHook.resume()
+	return n.client.request(ctx, n, path, data, reply, RequestOptions{})
 }
 
 // connectOnce makes one attempt, and serves the connection until it ends.
@@ -70,12 +79,24 @@ func (n *Conn) handshake() (err error) {
 	address := *c.address
 	h := Handshake{URL: &address, Header: c.options.Header.Clone(), Protocols: slices.Clone(c.options.Protocols)}
 	if c.options.Prepare != nil {
-		if err := c.options.Prepare(ctx, &h); err != nil {
+		if err := c.prepare(ctx, &h); err != nil {
 			return n.hookFailed("could not connect", err)
 		}
 	}
 	n.link, err = n.openSocket(ctx, h)
 	return err
+}
+
+// prepare does not wait for a hook that ignores ctx.
+func (c *Client) prepare(ctx context.Context, h *Handshake) error {
+	result := make(chan error, 1)
+	go func() { result <- c.options.Prepare(ctx, h) }()
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return fmt.Errorf("the Prepare hook has not returned: %w", ctx.Err())
+	}
 }
 
 // hookFailed reports a hook's error, unless the end of the connection caused it.
@@ -99,7 +120,12 @@ func (n *Conn) lost() error { return fmt.Errorf("%w (%w)", ErrLost, n.closure())
 func (n *Conn) open() {
 	c := n.client
 	if c.options.OnOpen != nil {
-		if err := c.options.OnOpen(n.ctx, n); err != nil {
+		n.openHook.start(c.options.Timeout, func() {
+			n.drop(n.hookFailed("OnOpen failed", fmt.Errorf("OnOpen has not returned after %v; %s: %w", c.options.Timeout, openHookAdvice, context.DeadlineExceeded)))
+		})
+		err := c.options.OnOpen(n.ctx, n)
+		n.openHook.stop()
+		if err != nil {
 			n.drop(n.hookFailed("OnOpen failed", err))
 		}
 	}
@@ -120,7 +146,8 @@ func (n *Conn) detach() time.Duration {
 	c.conn = nil
 	c.setState(Connecting)
 	err := n.lost()
-	for _, message := range n.awaited {
+	// The latest first, because those that are repeated go to the head of the queue.
+	for _, message := range slices.SortedFunc(maps.Values(n.awaited), func(a, b *outgoing) int { return cmp.Compare(b.written, a.written) }) {
 		message.fail(err)
 	}
 	clear(n.awaited)
@@ -167,11 +194,30 @@ func (n *Conn) next() (message *outgoing, closing bool) {
 	if message == nil {
 		return nil, c.state == Closed
 	}
+	n.note(message)
+	c.changed.broadcast()
+	return message, false
+}
+
+// note remembers a message that is about to be written. It needs client.mu.
+func (n *Conn) note(message *outgoing) {
+	n.written++
+	message.written = n.written
+	switch message.kind {
+	case plainSend:
+		n.sentAt = time.Now()
+	case following:
+		message.behind = n.sentAt
+		for _, other := range n.awaited {
+			if other.kind == call {
+				message.behind = time.Now()
+				break
+			}
+		}
+	}
 	if message.receive != nil {
 		n.awaited[message.id] = message
 	}
-	c.changed.broadcast()
-	return message, false
 }
 
 // tell queues a frame that means nothing on a later connection. It needs client.mu.

@@ -77,18 +77,24 @@ func driveGo(t *testing.T, options settings, emit func(feed, line string)) func(
 	if d.client, err = client.New(options.Address, d.options(options)); err != nil {
 		t.Fatal(err)
 	}
-	if err := d.client.Connect(t.Context()); err != nil {
+	if err := d.client.Connect(t.Context()); err != nil && options.Stalls == 0 {
 		t.Fatal(err)
 	}
 	return d.do
 }
 
 func (d *goDriver) options(s settings) client.Options {
+	var opens atomic.Int64
 	return client.Options{
-		Timeout: patience, MinDelay: 2 * time.Millisecond, MaxDelay: 20 * time.Millisecond,
+		Timeout: cmp.Or(milliseconds(s.Timeout), patience), MinDelay: 2 * time.Millisecond, MaxDelay: 20 * time.Millisecond,
 		ProbeAfter: milliseconds(s.ProbeAfter), ProbeTimeout: milliseconds(s.ProbeTimeout), MaxQueued: s.MaxQueued,
 		OnOpen: func(ctx context.Context, conn *client.Conn) error {
+			if opens.Add(1) <= int64(s.Stalls) {
+				<-d.client.Done()
+			}
 			if s.Login != "" {
+				ctx, cancel := context.WithTimeout(ctx, patience)
+				defer cancel()
 				if err := conn.Request(ctx, s.Login, "hook", nil); err != nil {
 					return err
 				}
@@ -167,7 +173,7 @@ func (d *goDriver) start(c command, call func(context.Context, command)) {
 
 func (d *goDriver) request(ctx context.Context, c command) {
 	var reply json.RawMessage
-	if err := d.client.Request(ctx, c.Path, c.Data, &reply); err != nil {
+	if err := d.client.RequestWith(ctx, c.Path, c.Data, &reply, client.RequestOptions{Retry: c.Retry}); err != nil {
 		d.emit(c.Name, describe(err))
 		return
 	}
@@ -221,7 +227,9 @@ func describe(err error) string {
 		}
 		return line
 	}
-	switch {
+	switch closure, _ := errors.AsType[client.Closure](err); {
+	case closure.Code == 1009:
+		return "too big"
 	case errors.Is(err, client.ErrClosed), errors.Is(err, client.ErrQueueFull), errors.Is(err, client.ErrLost):
 		return "connection error"
 	case errors.Is(err, context.DeadlineExceeded):

@@ -12,6 +12,7 @@ import (
 const (
 	sendPrefix    = "s:"
 	requestPrefix = "r:"
+	leavePrefix   = "l:"
 )
 
 // The events of the protocol that this client acts on.
@@ -20,6 +21,8 @@ const (
 	eventCancel   = "cancel"
 	eventMissed   = "missed"
 	eventPresence = "presence"
+	eventLeave    = "leave"
+	eventLeft     = "left"
 )
 
 // envelope is a frame, in either direction.
@@ -33,9 +36,15 @@ type envelope struct {
 	Data  json.RawMessage `json:"data,omitempty"`
 }
 
-// encode cannot fail, since Data is always the output of json.Marshal.
-func (e envelope) encode() []byte {
-	frame, _ := json.Marshal(e)
+func (e envelope) encode() []byte { return e.encodeWithKey("") }
+
+// encodeWithKey cannot fail, since Data is always the output of json.Marshal.
+// The key is no field of envelope, because in a server's frame it may have any type.
+func (e envelope) encodeWithKey(key string) []byte {
+	frame, _ := json.Marshal(struct {
+		envelope
+		Key string `json:"key,omitempty"`
+	}{e, key})
 	return frame
 }
 
@@ -54,6 +63,9 @@ func decodeEnvelope(frame []byte) (envelope, error) {
 func (e envelope) cost() int { return len(e.Data) + len(e.Path) + len(e.Room) + 256 }
 
 func (e envelope) hasData() bool { return len(e.Data) > 0 && string(e.Data) != "null" }
+
+// isMessage is false of a room's events, known or not. Without a room, "event" is the application's own key.
+func (e envelope) isMessage() bool { return e.Room == "" || e.Event == "" || e.Event == eventItem }
 
 // err recognises the server's error forms, and not an item, or data that merely has an error field.
 func (e envelope) err() error {
@@ -76,7 +88,7 @@ func (e envelope) err() error {
 		reply.Code = number.String()
 		delete(keys, "code")
 	}
-	if !hasText || len(keys) != 1 {
+	if !hasText || reply.Message == "" || len(keys) != 1 {
 		return nil
 	}
 	return reply
@@ -120,12 +132,20 @@ func encodeData(path string, data any) (json.RawMessage, error) {
 	return encoded, nil
 }
 
-// decodeData leaves into as it is if there is no data.
+// decodeData leaves into as it is if there is no data. The JSON codec sends a Go string as
+// {"message": text}, and where an object does not fit, that text is decoded instead.
 func decodeData(what string, data json.RawMessage, into any) error {
 	if len(data) == 0 || into == nil {
 		return nil
 	}
-	if err := json.Unmarshal(data, into); err != nil {
+	err := json.Unmarshal(data, into)
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && mismatch.Field == "" {
+		var keys map[string]json.RawMessage
+		if json.Unmarshal(data, &keys) == nil && len(keys) == 1 && decodeString(keys["message"], new(string)) {
+			err = json.Unmarshal(keys["message"], into)
+		}
+	}
+	if err != nil {
 		return fmt.Errorf("%s: %w", what, err)
 	}
 	return nil

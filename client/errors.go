@@ -25,9 +25,15 @@ type ReplyError struct {
 
 func (e *ReplyError) Error() string { return cmp.Or(e.Message, e.Code) }
 
+const codeInternal = "internal"
+
+// notNow reports whether the server merely could not serve the message just now.
+func (e *ReplyError) notNow() bool { return e.Code == "busy" || e.Code == "timeout" }
+
 const (
 	normalClosure   = 1000
 	abnormalClosure = 1006
+	messageTooBig   = 1009
 )
 
 // Closure tells how a connection, or an attempt to connect, ended. Errors that it caused wrap it.

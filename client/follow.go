@@ -20,23 +20,25 @@ type FollowOptions[Data any] struct {
 	OnMissed func()
 	// OnStart runs when the server has accepted the follow, on every connection.
 	OnStart func()
-	// OnError receives the error that ended the follow. Default: the client's OnError.
+	// OnError receives the [*ReplyError] that ended the follow: a refusal, or the code "left" if the
+	// server took the client out of the room. Default: the client's OnError.
 	OnError func(err error)
 }
 
 type followState uint8
 
 const (
-	waiting followState = iota // for the reply to its latest request
-	live
-	failed  // what arrived before is still handed on
-	stopped // nothing is
+	asking    followState = iota // its request is queued or on the way
+	pausing                      // the server could not serve it, and it will ask again
+	live                         // it gets the room's frames
+	repeating                    // the server replays, for another follow of the room, what this one has had
+	failed                       // what arrived before is still handed on
+	stopped                      // nothing is
 )
 
-// Room is a room that a client follows.
+// Room is one follow of a room.
 type Room struct {
 	client            *Client
-	order             uint64 // among the client's follows
 	path              string
 	data              map[string]json.RawMessage
 	onMessage         func(json.RawMessage, Origin)
@@ -45,7 +47,8 @@ type Room struct {
 
 	// client.mu guards these.
 	state    followState
-	request  *outgoing // the latest
+	timer    *time.Timer // asks again, while it is pausing or repeating
+	request  *outgoing   // the latest
 	started  bool
 	failures int // since the last start
 	name     string
@@ -55,8 +58,9 @@ type Room struct {
 
 // Follow sends data, which must encode as a JSON object, to a route that calls Follow, and
 // again on every new connection with the room's position as "since". It does not wait for
-// the reply. An error reply ends this follow alone, unless its code is "busy" or "timeout":
-// that goes to the client's OnError, and the follow asks again.
+// the reply. An error reply ends this follow alone, unless its code is "busy", "timeout" or
+// "internal": that goes to the client's OnError, and the follow asks again. Several follows
+// may share a room, each from its own start.
 func Follow[Data any](c *Client, path string, data any, options FollowOptions[Data]) (*Room, error) {
 	r := &Room{
 		client: c, path: path, received: options.Since, position: options.Since,
@@ -85,7 +89,6 @@ func Follow[Data any](c *Client, path string, data any, options FollowOptions[Da
 	if c.state == Closed {
 		return nil, fmt.Errorf("%s: %w", path, ErrClosed)
 	}
-	r.order = c.lastID.Add(1)
 	c.follows = append(c.follows, r)
 	r.ask()
 	return r, nil
@@ -106,12 +109,12 @@ func (r *Room) Position() string {
 	return r.position
 }
 
-// Stop ends the follow in this client, though a hook that has begun still finishes.
-// To leave the room on the server, call a route that does so.
+// Stop ends the follow, though a hook that has begun still finishes. If it was the room's
+// last, the client leaves the room, and nothing more of it reaches any hook.
 func (r *Room) Stop() {
 	r.client.mu.Lock()
 	defer r.client.mu.Unlock()
-	r.stop()
+	r.end(stopped)
 }
 
 // advance moves to the position of a frame that is about to be handed on, unless the follow was stopped.
@@ -131,36 +134,62 @@ func (r *Room) run(hook func()) {
 	}
 }
 
-// admit returns the follow of a frame that has a position, if any, and whether to hand the frame on.
-func (c *Client) admit(e envelope) (r *Room, wanted bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if r = c.owners[e.Room]; r == nil {
-		return nil, true
+// The methods below need client.mu.
+
+func (r *Room) accepted() bool { return r.state == live || r.state == repeating }
+func (r *Room) ended() bool    { return r.state == failed || r.state == stopped }
+
+func (r *Room) enter(state followState) {
+	if r.timer != nil {
+		r.timer.Stop()
+	}
+	r.state, r.timer = state, nil
+}
+
+// enterFor asks again if the state lasts that long.
+func (r *Room) enterFor(state followState, limit time.Duration) {
+	r.enter(state)
+	var timer *time.Timer
+	timer = time.AfterFunc(limit, func() {
+		r.client.mu.Lock()
+		defer r.client.mu.Unlock()
+		if r.timer == timer {
+			r.ask()
+		}
+	})
+	r.timer = timer
+}
+
+// admit moves to the position of a frame that has arrived, and tells whether it is for this follow.
+func (r *Room) admit(e envelope) bool {
+	if r.state == repeating && (e.Pos == r.received || e.Event == eventMissed) {
+		r.enter(live)
+		if e.Pos == r.received {
+			return false
+		}
 	}
 	if r.state == live {
 		r.received = e.Pos
 	}
-	return r, r.state == live
+	return r.state == live
 }
 
-// The methods below need client.mu.
-
-func (r *Room) ended() bool { return r.state == failed || r.state == stopped }
-
-func (r *Room) stop() {
-	r.state = stopped
-	r.client.unqueue(r.request)
-	r.client.follows = slices.DeleteFunc(r.client.follows, func(other *Room) bool { return other == r })
+func (r *Room) end(state followState) {
+	c := r.client
+	if c.unqueue(r.request) || r.state != asking { // otherwise a reply will come
+		c.early.answered(r, envelope{})
+	}
+	r.enter(state)
+	c.follows = without(c.follows, r)
+	c.unseat(r)
+	c.leaveSilentRooms()
 }
 
 func (r *Room) fail(err error) {
-	if r.ended() {
-		return
+	if !r.ended() {
+		r.end(failed)
+		r.client.hooks.put(func() { r.run(func() { r.onError(fmt.Errorf("%s: %w", r.path, err)) }) }, 0)
 	}
-	r.stop()
-	r.state = failed
-	r.client.hooks.put(func() { r.run(func() { r.onError(fmt.Errorf("%s: %w", r.path, err)) }) }, 0)
 }
 
 func (r *Room) ask() {
@@ -174,86 +203,67 @@ func (r *Room) newRequest() *outgoing {
 	}
 	data, _ := json.Marshal(r.data)
 	id := r.client.newID(requestPrefix)
-	r.state = waiting
+	r.enter(asking)
+	if !r.started {
+		r.client.early.expect(r)
+	}
 	r.request = &outgoing{
-		kind: control, id: id, frame: envelope{ID: id, Path: r.path, Data: data}.encode(),
+		kind: following, id: id, frame: envelope{ID: id, Path: r.path, Data: data}.encode(),
 		receive: r.start, fail: r.requestFailed,
 	}
 	return r.request
 }
 
 func (r *Room) requestFailed(err error) {
-	if r.ended() || errors.Is(err, ErrLost) || errors.Is(err, ErrClosed) {
-		return
-	}
-	if reply, ok := errors.AsType[*ReplyError](err); !ok || reply.Code != "busy" && reply.Code != "timeout" {
+	c := r.client
+	reply, isReply := errors.AsType[*ReplyError](err)
+	switch {
+	case !isReply: // the next connection asks again
+	case r.ended() || !reply.notNow() && reply.Code != codeInternal:
+		c.early.answered(r, envelope{})
 		r.fail(err)
-		return
+	default:
+		c.report(fmt.Errorf("%s: %w", r.path, err))
+		r.enterFor(pausing, c.options.backoff(r.failures))
+		r.failures++
+		c.leaveSilentRooms()
 	}
-	c, request := r.client, r.request
-	c.report(fmt.Errorf("%s: %w", r.path, err))
-	time.AfterFunc(c.options.backoff(r.failures), func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if r.request == request && !r.ended() { // otherwise a new connection has asked already
-			r.ask()
-		}
-	})
-	r.failures++
 }
 
 func (r *Room) start(reply envelope) {
+	c := r.client
+	defer c.leaveSilentRooms()
+	c.early.answered(r, reply)
+	wasSilent := c.isSilent(reply.Room)
 	if reply.Room != "" {
-		r.claim(reply.Room)
+		c.seat(r, reply)
 	}
 	if r.ended() {
 		return
 	}
-	restored := r.started
-	r.state, r.started, r.failures = live, true, 0
-	r.received = cmp.Or(reply.Pos, r.received)
-	if reply.Room == "" && !restored && r.onMessage != nil {
-		r.client.report(fmt.Errorf("%s replied without calling Follow, so this follow's OnMessage gets nothing", r.path))
+	// A route may ignore "since", and one that merely joins has no history to fill a gap from.
+	missed := reply.Event == eventMissed || cmp.Or(r.received, reply.Pos) != reply.Pos
+	if reply.Room == "" {
+		missed = r.started
+		if !r.started && r.onMessage != nil {
+			c.report(fmt.Errorf("%s replied without calling Follow, so this follow's OnMessage gets nothing", r.path))
+		}
 	}
-	r.client.hooks.put(func() {
+	r.enter(live)
+	r.started, r.failures, r.received = true, 0, cmp.Or(reply.Pos, r.received)
+	c.hooks.put(func() {
 		r.advance(reply.Pos)
 		r.run(r.onStart)
-		// A route that merely joins has no history to fill the gap from.
-		if reply.Event == eventMissed || reply.Room == "" && restored {
+		if missed {
 			r.run(r.onMissed)
+		}
+		if wasSilent {
+			r.run(func() { c.announcePresence(reply.Room) })
 		}
 	}, reply.cost())
 }
 
-// claim settles who gets a room's frames. The server keeps one follow of a room, the one
-// that it answered last. Here the one that was made last wins.
-func (r *Room) claim(name string) {
-	c := r.client
-	if c.owners[r.name] == r {
-		delete(c.owners, r.name)
-	}
-	r.name = name
-	rival, loser := c.owners[name], r
-	if rival == nil || rival.ended() || !r.ended() && r.order > rival.order {
-		c.owners[name], loser = r, rival
-	} else if rival.state == live {
-		rival.ask()
-	}
-	if loser != nil {
-		loser.fail(fmt.Errorf("a later follow of the room %s replaced this one", name))
-	}
-}
-
-// restoreFollows puts the follows that a lost connection had at the head of the queue.
-func (c *Client) restoreFollows() {
-	for _, r := range slices.Backward(c.follows) {
-		if r.request.queue == nil {
-			c.queue.pushFront(r.newRequest())
-		}
-	}
-	for name, r := range c.owners {
-		if r.ended() {
-			delete(c.owners, name)
-		}
-	}
+// without leaves follows as it is, because queued hooks may hold it.
+func without(follows []*Room, r *Room) []*Room {
+	return slices.DeleteFunc(slices.Clone(follows), func(other *Room) bool { return other == r })
 }

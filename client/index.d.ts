@@ -37,7 +37,7 @@ export interface FollowOptions<Data = unknown> {
   onMissed?(): void;
   /** Runs when the server has accepted the follow, on every connection. */
   onStart?(): void;
-  /** Receives the error that ended the follow. Default: the client's onError. */
+  /** Receives the ReplyError that ended the follow: a refusal, or the code "left" if the server took the client out. Default: the client's onError. */
   onError?(error: unknown): void;
 }
 
@@ -47,7 +47,7 @@ export interface Room {
   readonly name: string | undefined;
   /** The position of the last message handed on. Store it, and pass it as `since` another day. */
   readonly position: string | undefined;
-  /** Ends the follow in this client. To leave the room on the server, call a route that does so. */
+  /** Ends the follow. If it was the room's last, the client leaves the room, and nothing more of it reaches any hook. */
   stop(): void;
 }
 
@@ -152,7 +152,7 @@ export class Client<Api = unknown> implements Sender<Api> {
   connect(): void;
   /** Listens for changes of `state`. Returns the function that removes the listener. */
   onState(listener: (state: "connecting" | "open" | "closed") => void): () => void;
-  /** Listens for one room's presence. Returns the function that removes the listener. */
+  /** Listens for one room's presence, which ends with an empty list when the client leaves. Returns the function that removes the listener. */
   onPresence<Info = unknown>(room: string, listener: (list: Present<Info>[], count: number) => void): () => void;
   /** The latest list of a watched room: the same object until it changes, and undefined once its follow or the connection has ended. */
   presence<Info = unknown>(room: string): Presence<Info> | undefined;
@@ -169,8 +169,9 @@ export class Client<Api = unknown> implements Sender<Api> {
   on<T extends Subject<Api> = Subject<Api>>(path: PushName<Api, T>, listener: (data: PushData<Api, T>, origin: Origin) => void): () => void;
   /**
    * Sends data, an object, to a route that calls Follow, and again on every new connection with
-   * the room's position as `since`. An error reply ends this follow alone, unless its code is "busy"
-   * or "timeout": that goes to the client's onError, and the follow asks again.
+   * the room's position as `since`. An error reply ends this follow alone, unless its code is "busy",
+   * "timeout" or "internal": that goes to the client's onError, and the follow asks again. Several follows
+   * may share a room, each from its own start.
    */
   follow<T extends Subject<Api> = Subject<Api>>(path: Path<Api, T, "follow">, ...rest: FollowArguments<Api, T, FollowOptions<Output<Api, T>>>): Room;
   /** Closes with code 1000, for good. Unanswered requests reject. */

@@ -2,6 +2,8 @@ package client_test
 
 import (
 	"net"
+	"regexp"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -10,13 +12,16 @@ import (
 
 // network stands between clients and a server, and fails on request.
 type network struct {
-	address string
-	pace    atomic.Int64 // a time.Duration that each 4 KiB takes
+	address    string
+	pace       atomic.Int64 // a time.Duration that each 4 KiB takes
+	losesPongs atomic.Bool  // the first pong envelope
 
 	mu     sync.Mutex // guards the fields below
 	isDown bool
 	wires  []*wire
 }
+
+var pongEnvelope = regexp.MustCompile(`\{[^{}]*"event":"pong"[^{}]*\}`)
 
 // wire is one relayed connection.
 type wire struct {
@@ -68,6 +73,9 @@ func (n *network) relay(w *wire, from, to net.Conn) {
 	for buffer := make([]byte, 4<<10); ; {
 		count, err := from.Read(buffer)
 		time.Sleep(time.Duration(n.pace.Load()))
+		if pong := pongEnvelope.FindIndex(buffer[:count]); pong != nil && n.losesPongs.Swap(false) {
+			count = len(slices.Delete(buffer[:count], pong[0]-2, pong[1])) // with its frame's header
+		}
 		switch silent := w.silent.Load(); {
 		case err != nil && !silent:
 			_ = to.(*net.TCPConn).CloseWrite()

@@ -28,7 +28,8 @@ type Options struct {
 
 	// OnOpen runs on every new connection: log in here. Send through conn, because the
 	// client's own messages wait until OnOpen has returned. ctx ends with the connection.
-	// An error goes to OnError, and drops the connection.
+	// An error goes to OnError, and drops the connection. So does waiting for Timeout
+	// on anything but a request on conn.
 	OnOpen func(ctx context.Context, conn *Conn) error
 	// OnMessage receives what the server sends or publishes, and its replies to Send,
 	// unless a listener or a follow does.

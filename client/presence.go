@@ -19,8 +19,18 @@ type presenceChange struct {
 	Leave []string // refs
 }
 
-func (c *Client) deliverPresence(e envelope) {
-	if c.options.OnPresence == nil {
+// presence is what is known of a room. A large one has only a count.
+type presence struct {
+	list  []Present
+	count int
+}
+
+// dropPresence forgets a room's list, in turn with the hooks.
+func (c *Client) dropPresence(room string) { c.hooks.put(func() { delete(c.present, room) }, 0) }
+
+// updatePresence runs on the goroutine of the hooks. A silent room's list is kept up for its next follow.
+func (c *Client) updatePresence(e envelope, wasSilent bool) {
+	if c.options.OnPresence == nil || c.life.Err() != nil {
 		return
 	}
 	var change presenceChange
@@ -28,9 +38,23 @@ func (c *Client) deliverPresence(e envelope) {
 		c.options.OnError(err)
 		return
 	}
-	list := change.apply(c.present[e.Room])
-	c.present[e.Room] = list
-	c.options.OnPresence(e.Room, slices.Clone(list), change.Count)
+	before, known := c.present[e.Room]
+	if !known && !change.Full && len(change.Join)+len(change.Leave) > 0 {
+		return // its list was dropped
+	}
+	c.present[e.Room] = presence{change.apply(before.list), change.Count}
+	c.mu.Lock()
+	silent := wasSilent || c.isSilent(e.Room)
+	c.mu.Unlock()
+	if !silent {
+		c.announcePresence(e.Room)
+	}
+}
+
+func (c *Client) announcePresence(room string) {
+	if now, known := c.present[room]; known {
+		c.options.OnPresence(room, slices.Clone(now.list), now.count)
+	}
 }
 
 // apply changes list in place, and keeps the order of arrival.

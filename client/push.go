@@ -50,48 +50,71 @@ func decoding[Data any](c *Client, handle func(Data, Origin)) func(json.RawMessa
 
 // push queues, for the hooks, a frame that answers no request.
 func (c *Client) push(e envelope) {
-	var room *Room
-	if e.Pos != "" && e.ID == "" {
-		var wanted bool
-		if room, wanted = c.admit(e); !wanted {
-			return
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch room := c.rooms[e.Room]; {
+	case e.Room != "" && e.Event == eventLeft:
+		c.takenOut(e.Room)
+	case e.Room != "" && e.Event == eventPresence:
+		silent := c.isSilent(e.Room)
+		c.hooks.put(func() { c.updatePresence(e, silent) }, e.cost())
+	case e.Room == "" || e.Pos == "" || e.ID != "":
+		c.handOn(e)
+	case room == nil:
+		c.early.add(e)
+	default:
+		follows, admitted := room.follows, make([]bool, len(room.follows))
+		for i, r := range follows {
+			admitted[i] = r.admit(e)
+		}
+		if slices.Contains(admitted, true) {
+			c.hooks.put(func() { c.share(e, follows, admitted) }, e.cost())
 		}
 	}
-	c.hooks.put(func() { c.deliver(e, room) }, e.cost())
 }
 
-// deliver runs the hooks for a frame. room is its follow, if it has one.
-func (c *Client) deliver(e envelope, room *Room) {
-	if c.life.Err() != nil || room != nil && !room.advance(e.Pos) {
+// handOn queues a frame for the client's own hooks.
+func (c *Client) handOn(e envelope) {
+	c.hooks.put(func() { c.deliver(e, c.listenersOf(e.Path)) }, e.cost())
+}
+
+func (c *Client) listenersOf(path string) []*listener {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.listeners[path]
+}
+
+// share runs the hooks of a room's follows. The client's own hooks get the frame once,
+// through the first follow that leaves it to them.
+func (c *Client) share(e envelope, follows []*Room, admitted []bool) {
+	listeners, relayed := c.listenersOf(e.Path), false
+	for i, r := range follows {
+		takes := len(listeners) == 0 && r.onMessage != nil
+		relays := !takes && !relayed && r.advance("")
+		relayed = relayed || relays
+		switch {
+		case !admitted[i] || !r.advance(e.Pos):
+		case e.Event == eventMissed:
+			r.run(r.onMissed)
+		case relays:
+			c.deliver(e, listeners)
+		case takes && e.isMessage():
+			r.onMessage(e.Data, Origin{Path: e.Path, Room: e.Room})
+		}
+	}
+}
+
+// deliver runs the listeners of a frame, or else OnMessage.
+func (c *Client) deliver(e envelope, listeners []*listener) {
+	if c.life.Err() != nil || !e.isMessage() {
 		return
 	}
-	switch {
-	case e.Event == "" || e.Event == eventItem || e.Room == "": // without a room, the key is the application's own
-		c.deliverMessage(e, room)
-	case e.Event == eventPresence:
-		c.deliverPresence(e)
-	case e.Event == eventMissed:
-		if room != nil {
-			room.run(room.onMissed)
+	for _, l := range listeners {
+		if !l.removed.Load() {
+			l.handle(e.Data, Origin{Path: e.Path, Room: e.Room})
 		}
 	}
-}
-
-func (c *Client) deliverMessage(e envelope, room *Room) {
-	origin := Origin{Path: e.Path, Room: e.Room}
-	c.mu.Lock()
-	listeners := c.listeners[e.Path]
-	c.mu.Unlock()
-	switch {
-	case len(listeners) > 0:
-		for _, l := range listeners {
-			if !l.removed.Load() {
-				l.handle(e.Data, origin)
-			}
-		}
-	case room != nil && room.onMessage != nil:
-		room.onMessage(e.Data, origin)
-	case c.options.OnMessage != nil:
+	if len(listeners) == 0 && c.options.OnMessage != nil {
 		c.options.OnMessage(e.Data)
 	}
 }

@@ -1,14 +1,20 @@
 package client
 
-import "container/list"
+import (
+	"container/list"
+	"time"
+)
 
 type messageKind uint8
 
 const (
 	plainSend messageKind = iota
 	call                  // a request or a stream
-	control               // a cancel, an answer or a follow: no bound refuses it
+	following             // a follow's request; no bound refuses it
+	control               // a cancel, an answer or a leave: no bound refuses it, and it ends with its connection
 )
+
+func (k messageKind) counts() bool { return k == plainSend || k == call }
 
 // outgoing is a message on its way out. Its functions run with Client.mu held.
 type outgoing struct {
@@ -17,6 +23,9 @@ type outgoing struct {
 	frame   []byte
 	receive func(reply envelope) // gets each item, and the reply unless that is an error; nil awaits nothing
 	fail    func(err error)      // set if receive is
+
+	written uint64    // its place among what its connection wrote
+	behind  time.Time // for a follow that was written: when a message that it may overtake was last in flight
 
 	queue *queue // the one that holds it, if any
 	place *list.Element
@@ -33,7 +42,7 @@ func (q *queue) pushFront(m *outgoing) { q.placed(m, q.messages.PushFront(m)) }
 
 func (q *queue) placed(m *outgoing, place *list.Element) {
 	m.queue, m.place = q, place
-	if m.kind != control {
+	if m.kind.counts() {
 		q.counted++
 	}
 }
@@ -41,8 +50,17 @@ func (q *queue) placed(m *outgoing, place *list.Element) {
 func (q *queue) remove(m *outgoing) {
 	q.messages.Remove(m.place)
 	m.queue, m.place = nil, nil
-	if m.kind != control {
+	if m.kind.counts() {
 		q.counted--
+	}
+}
+
+func (q *queue) removeAll(kind messageKind) {
+	for place := q.messages.Front(); place != nil; {
+		m := place.Value.(*outgoing)
+		if place = place.Next(); m.kind == kind {
+			q.remove(m)
+		}
 	}
 }
 

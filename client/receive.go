@@ -48,6 +48,12 @@ func (n *Conn) receive(e envelope) {
 		c.push(e)
 	case strings.HasPrefix(e.ID, requestPrefix):
 		n.settle(e, e.err())
+	case strings.HasPrefix(e.ID, leavePrefix):
+		if e.err() == nil { // a released server refuses the event
+			c.mu.Lock()
+			c.leaveDone(e.ID)
+			c.mu.Unlock()
+		}
 	case !strings.HasPrefix(e.ID, sendPrefix):
 		n.answer(e)
 	default:

@@ -21,20 +21,26 @@ type forum struct {
 
 type visit struct{ Room, Since, Name string }
 
+// watch tracks and watches a visitor who has a name.
+func watch(c *router.Context, in visit) error {
+	if in.Name == "" {
+		return nil
+	}
+	return errors.Join(c.Track(in.Room, in.Name, 1), c.WatchPresence(in.Room))
+}
+
+func followAndWatch(c *router.Context, _ *session, in visit) error {
+	return cmp.Or(c.Follow(in.Room, in.Since), watch(c, in))
+}
+
 func serveForum(s *stage, historySize int, options ...router.Option) *forum {
 	kept := func(room string) bool { return !strings.HasPrefix(room, "plain") }
 	f := &forum{Router: s.serve(append(options, router.WithHistory(kept, historySize, time.Hour))...), stage: s}
-	watch := func(c *router.Context, in visit) error {
-		if in.Name == "" {
-			return nil
-		}
-		return errors.Join(c.Track(in.Room, in.Name, 1), c.WatchPresence(in.Room))
-	}
-	f.Bind("/follow", route(func(c *router.Context, _ *session, in visit) error {
+	f.Bind("/follow", route(func(c *router.Context, own *session, in visit) error {
 		if f.barred.Load() == in.Room {
 			return router.Errorf("forbidden", "not for you")
 		}
-		return cmp.Or(c.Follow(in.Room, in.Since), watch(c, in))
+		return followAndWatch(c, own, in)
 	}))
 	f.Bind("/watch", route(func(c *router.Context, _ *session, in visit) error {
 		return cmp.Or(c.Join(in.Room), watch(c, in), c.Reply(nil))
@@ -172,10 +178,13 @@ var followScenarios = []scenario{
 	}},
 	{"a follow asks again while the server cannot serve it", func(s *stage) {
 		f := serveForum(s, 10)
-		codes := make(chan string, 2)
+		codes := make(chan string, 3)
 		f.Bind("/shaky-follow", route(func(c *router.Context, _ *session, in visit) error {
 			if len(codes) > 0 {
-				return router.Errorf(<-codes, "not now")
+				if code := <-codes; code != "" {
+					return router.Errorf(code, "not now")
+				}
+				return errors.New("the access query failed")
 			}
 			return c.Follow(in.Room, in.Since)
 		}))
@@ -185,9 +194,10 @@ var followScenarios = []scenario{
 		u.away(func() {
 			codes <- "busy"
 			codes <- "timeout"
+			codes <- ""
 			f.publish("a", 1)
 		})
-		u.errors.expect("refused [busy] not now", "refused [timeout] not now")
+		u.errors.expect("refused [busy] not now", "refused [timeout] not now", "refused [internal] …")
 		room.expect("start", "a 1")
 	}},
 	{"a stopped follow is silent, and is not restored", func(s *stage) {
@@ -232,28 +242,6 @@ var followScenarios = []scenario{
 		u.away(func() { f.publish("a", 1) })
 		room.expect("start", "a 1", "a 2")
 		u.sync()
-	}},
-	{"the later follow of a room wins, whichever the server answers last", func(s *stage) {
-		f := serveForum(s, 10)
-		proceed := make(chan struct{})
-		f.Bind("/slow-follow", func(c *router.Context) {
-			var in visit
-			_ = c.Unmarshal(&in)
-			<-proceed
-			c.Error = c.Follow(in.Room, in.Since)
-		})
-		const replaced = "error: …"
-		u := s.connect(settings{})
-		first := u.started("a")
-		slow := u.call(command{Op: "follow", Path: "/slow-follow", Data: json.M{"room": "a"}, Since: first.position()})
-		last := u.started("a")
-		first.expect(replaced)
-		f.publish("a", 1)
-		last.expect("a 1")
-		close(proceed) // the server replays 1
-		slow.expect(replaced)
-		f.publish("a", 2)
-		last.expect("start", "a 2")
 	}},
 	{"a message hook on a route that merely joins is named as a mistake", func(s *stage) {
 		serveForum(s, 10)

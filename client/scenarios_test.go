@@ -14,7 +14,8 @@ import (
 // TestScenarios is the list that both clients must pass.
 func TestScenarios(t *testing.T) {
 	t.Parallel()
-	playWithBothClients(t, slices.Concat(requestScenarios, pushScenarios, streamScenarios, connectionScenarios, followScenarios, presenceScenarios))
+	playWithBothClients(t, slices.Concat(requestScenarios, pushScenarios, streamScenarios, connectionScenarios, followScenarios,
+		startScenarios, sharingScenarios, retryScenarios, presenceScenarios))
 }
 
 var requestScenarios = []scenario{
@@ -38,7 +39,7 @@ var requestScenarios = []scenario{
 		u.request("/validate", nil).expect("refused [] Validation error, email: required")
 		u.request("/echo", json.M{"error": "gone", "code": 404}).expect("refused [404] gone")
 		u.request("/echo", json.M{"error": "gone", "code": "not_found"}).expect("refused [not_found] gone")
-		for _, data := range []string{`{"error":"full","job":7}`, `{"error":null}`, `{"code":7}`, `{"code":null,"error":"x"}`, `{"code":1,"error":"x","job":7}`} {
+		for _, data := range []string{`{"error":"full","job":7}`, `{"error":null}`, `{"error":""}`, `{"code":0,"error":""}`, `{"code":7}`, `{"code":null,"error":"x"}`, `{"code":1,"error":"x","job":7}`} {
 			u.request("/echo", raw(data)).expect("reply " + data)
 		}
 	}},
@@ -114,6 +115,27 @@ var connectionScenarios = []scenario{
 			u.send("/record", 2)
 		})
 		u.messages.expect(`["hook",1]`, `["hook",1,2]`)
+	}},
+	{"an open hook that never finishes is given up, reported and tried again", func(s *stage) {
+		s.serve()
+		s.connect(settings{Stalls: 1, Timeout: 2000}).errors.expect("timeout")
+	}},
+	{"an open hook may wait for a request with a longer deadline", func(s *stage) {
+		s.serve().Bind("/slow-login", func(c *router.Context) {
+			time.Sleep(outlastProbes)
+			c.Error = c.Reply(nil)
+		})
+		s.connect(settings{Login: "/slow-login", Timeout: 2000})
+	}},
+	{"a link that goes silent between the first reply and the first pong is replaced", func(s *stage) {
+		s.serve()
+		s.losesPongs = true
+		u := s.connect(settings{ProbeAfter: 3_600_000, ProbeTimeout: 1500})
+		u.silence()
+		for range 2 {
+			u.call(command{Op: "request", Path: "/echo", Timeout: 100}).expect("timeout")
+		}
+		u.link.expect("close 1006", "open")
 	}},
 	{"a request in flight fails with its connection, and is not repeated", func(s *stage) {
 		u, held := holdOne(s, settings{})

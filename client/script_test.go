@@ -55,9 +55,7 @@ func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 		"manual.ts":    samplesOfTheManual(t, "../docs/client.md"),
 		"auth.ts":      samplesOfTheManual(t, "../docs/auth.md"),
 	} {
-		if err := os.WriteFile(filepath.Join(project, name), []byte(content), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		writeFile(t, filepath.Join(project, name), []byte(content))
 	}
 	env := []string{"npm_config_cache=" + t.TempDir(), "npm_config_update_notifier=false"}
 
@@ -108,9 +106,7 @@ func TestHandlerServesTheModule(t *testing.T) {
 	}
 
 	alone := t.TempDir()
-	if err := os.WriteFile(filepath.Join(alone, "served.mjs"), []byte(body), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	writeFile(t, filepath.Join(alone, "served.mjs"), []byte(body))
 	exports := run(t, alone, need.Program(t, "node"), "--input-type=module", "--eval", `console.log(Object.keys(await import("./served.mjs")).join())`)
 	if exports != "Client,ConnectionError,ReplyError,TimeoutError" {
 		t.Errorf("the module exports %s", exports)
@@ -134,6 +130,19 @@ func runWith(t *testing.T, env []string, dir, program string, args ...string) st
 		t.Fatalf("%s: %v\n%s", cmd, err, output)
 	}
 	return strings.TrimSpace(string(output))
+}
+
+func servedModule(t *testing.T) []byte {
+	response := httptest.NewRecorder()
+	client.Handler().ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+	return response.Body.Bytes()
+}
+
+func writeFile(t *testing.T, name string, content []byte) {
+	t.Helper()
+	if err := os.WriteFile(name, content, 0o600); err != nil {
+		t.Fatal(err)
+	}
 }
 
 func readFile(t *testing.T, name string) string {

@@ -3,10 +3,8 @@ package client
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strconv"
-	"time"
 )
 
 // Send queues data, as JSON, for the route at path. Replies go to OnMessage, and error replies to
@@ -16,70 +14,14 @@ func (c *Client) Send(ctx context.Context, path string, data any) error {
 	return c.send(ctx, nil, path, data)
 }
 
-// Request sends data, and decodes the data of the first reply into reply, unless that is nil.
-// An error reply is a [*ReplyError]. If ctx has no deadline, the wait ends after Timeout;
-// either way the error wraps [context.DeadlineExceeded]. A request is never sent twice, and
-// not at all if ctx ends while it is queued.
-func (c *Client) Request(ctx context.Context, path string, data, reply any) error {
-	return c.request(ctx, nil, path, data, reply)
-}
-
 func (c *Client) send(ctx context.Context, on *Conn, path string, data any) error {
-	message, err := c.newMessage(plainSend, path, data)
+	message, err := c.newMessage(plainSend, path, data, "")
 	if err != nil {
 		return err
 	}
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
 	return c.post(ctx, on, path, message)
-}
-
-func (c *Client) request(ctx context.Context, on *Conn, path string, data, reply any) error {
-	message, err := c.newMessage(call, path, data)
-	if err != nil {
-		return err
-	}
-	type outcome struct {
-		data json.RawMessage
-		err  error
-	}
-	settled := make(chan outcome, 1)
-	message.fail = func(err error) { settled <- outcome{err: fmt.Errorf("%s: %w", path, err)} }
-	message.receive = func(e envelope) {
-		c.cancel(message) // if the route is a stream
-		settled <- outcome{data: e.Data}
-	}
-	askedAt := time.Now()
-	ctx, cancel := c.bounded(ctx)
-	defer cancel()
-	if err := c.post(ctx, on, path, message); err != nil {
-		return err
-	}
-	defer context.AfterFunc(ctx, func() { c.giveUp(message, askedAt, ctx.Err()) })()
-	result := <-settled
-	if result.err != nil {
-		return result.err
-	}
-	return decodeData(path+": the reply", result.data, reply)
-}
-
-// giveUp fails a request, unless it has been settled.
-func (c *Client) giveUp(message *outgoing, askedAt time.Time, err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case c.unqueue(message):
-		message.fail(c.notSent(err))
-	case !c.forget(message):
-		return
-	case c.backlog.full():
-		message.fail(fmt.Errorf("no reply (reading has paused: a hook or a stream's loop is MaxBuffered behind): %w", err))
-	default:
-		message.fail(fmt.Errorf("no reply: %w", err))
-	}
-	if c.conn != nil && errors.Is(err, context.DeadlineExceeded) {
-		c.conn.watchdog.requestTimedOut(askedAt)
-	}
 }
 
 func (c *Client) bounded(ctx context.Context) (context.Context, context.CancelFunc) {
@@ -91,17 +33,20 @@ func (c *Client) bounded(ctx context.Context) (context.Context, context.CancelFu
 
 func (c *Client) newID(prefix string) string { return prefix + strconv.FormatUint(c.lastID.Add(1), 10) }
 
-func (c *Client) newMessage(kind messageKind, path string, data any) (*outgoing, error) {
+func (c *Client) newMessage(kind messageKind, path string, data any, key string) (*outgoing, error) {
 	encoded, err := encodeData(path, data)
 	if err != nil {
 		return nil, err
+	}
+	if key != "" && encoded == nil {
+		encoded = json.RawMessage("null") // the server reads a key only beside data
 	}
 	prefix := requestPrefix
 	if kind == plainSend {
 		prefix = sendPrefix
 	}
 	id := c.newID(prefix)
-	return &outgoing{kind: kind, id: id, frame: envelope{ID: id, Path: path, Data: encoded}.encode()}, nil
+	return &outgoing{kind: kind, id: id, frame: envelope{ID: id, Path: path, Data: encoded}.encodeWithKey(key)}, nil
 }
 
 // post queues a message on one connection or, if on is nil, for whichever is open next.
@@ -173,7 +118,7 @@ func (c *Client) notSent(err error) error {
 	case c.state == Open:
 		obstacle = "the server reads too slowly"
 	case c.conn != nil:
-		obstacle = "OnOpen is still running; inside it, use the Conn that it is given"
+		obstacle = "OnOpen is still running; " + openHookAdvice
 	case c.closure != nil:
 		obstacle += ": " + c.closure.Error()
 	}

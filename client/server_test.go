@@ -5,9 +5,12 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/router"
 )
@@ -46,8 +49,10 @@ func newRouter(options ...router.Option) *router.Router {
 
 // startServer returns the URL of the server that the JavaScript tests talk to.
 func startServer(t *testing.T) string {
-	ws := newRouter(router.WithOrdered())
+	ws := newRouter(router.WithOrdered(), router.WithHistory(func(room string) bool { return strings.HasPrefix(room, "kept") }, 10, time.Hour))
+	ws.Bind("/follow-any", route(followAndWatch))
 	routes := http.NewServeMux()
+	routes.Handle("/pollmux.js", client.Handler())
 	routes.Handle("/ws", ws)
 	routes.HandleFunc("/unavailable", func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(http.StatusServiceUnavailable)

@@ -32,12 +32,15 @@ type command struct {
 	Timeout int    `json:"timeout,omitempty"` // in milliseconds
 	Take    int    `json:"take,omitempty"`    // items after which to leave the loop
 	Plain   bool   `json:"plain,omitempty"`   // a follow with no message hook
+	Retry   bool   `json:"retry,omitempty"`
 }
 
 // settings are a client's options. Times are in milliseconds.
 type settings struct {
 	Address      string `json:"address"`
-	Login        string `json:"login,omitempty"` // a path that the open hook requests, with the data "hook"
+	Login        string `json:"login,omitempty"`  // a path that the open hook requests, with the data "hook"
+	Stalls       int    `json:"stalls,omitempty"` // how many runs of the open hook never finish
+	Timeout      int    `json:"timeout,omitempty"`
 	ProbeAfter   int    `json:"probeAfter,omitempty"`
 	ProbeTimeout int    `json:"probeTimeout,omitempty"`
 	MaxQueued    int    `json:"maxQueued,omitempty"`
@@ -64,9 +67,10 @@ func playWithBothClients(t *testing.T, scenarios []scenario) {
 // stage is one run of a scenario.
 type stage struct {
 	*testing.T
-	drive  driver
-	server string // host and port
-	path   string // of the endpoint
+	drive      driver
+	server     string // host and port
+	path       string // of the endpoint
+	losesPongs bool   // the networks of its users do
 }
 
 // serve starts a server with the common routes, to which a scenario can add its own.
@@ -116,6 +120,7 @@ type user struct {
 func (s *stage) connect(options settings) *user {
 	s.Helper()
 	u := &user{stage: s, network: newNetwork(s.T, s.server)}
+	u.network.losesPongs.Store(s.losesPongs)
 	u.link, u.messages, u.errors, u.presence = u.feed("link"), u.feed("messages"), u.feed("errors"), u.feed("presence")
 	options.Address = "ws://" + u.address + s.path
 	u.do = s.drive(s.T, options, func(feed, line string) { u.feed(feed).lines <- line })
@@ -123,6 +128,9 @@ func (s *stage) connect(options settings) *user {
 		u.errors.expectNoMore()
 		u.do(command{Op: "close"})
 	})
+	for range options.Stalls {
+		u.link.expect("close 1006")
+	}
 	u.link.expect("open")
 	return u
 }

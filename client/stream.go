@@ -45,7 +45,7 @@ func Stream[Item any](ctx context.Context, c *Client, path string, data any) ite
 
 // openStream sends the request. Unless it fails, the caller must call stop.
 func (c *Client) openStream(ctx context.Context, path string, data any) (items *mailbox[json.RawMessage], stop func(), err error) {
-	message, err := c.newMessage(call, path, data)
+	message, err := c.newMessage(call, path, data, "")
 	if err != nil {
 		return nil, nil, err
 	}

@@ -39,6 +39,9 @@ func (n *Conn) openSocket(ctx context.Context, h Handshake) (link, error) {
 	case err == nil:
 		socket.SetReadLimit(int64(options.MaxBuffered))
 		l.socket = socket
+		if l.probing {
+			l.pingInPlace() // a server that slows this client says that it is alive only if it has seen a ping
+		}
 		return l, nil
 	case response != nil && response.StatusCode != http.StatusSwitchingProtocols:
 		closure := abnormal("the handshake was refused with "+response.Status, nil)

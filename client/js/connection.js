@@ -1,4 +1,4 @@
-import { PROBE_PREFIX, REQUEST_PREFIX, SEND_PREFIX, decode, encode, replyError } from "./envelope.js";
+import { LEAVE_PREFIX, PROBE_PREFIX, REQUEST_PREFIX, SEND_PREFIX, decode, encode, replyError } from "./envelope.js";
 import { ConnectionError, closedError } from "./errors.js";
 import { Watchdog } from "./watchdog.js";
 
@@ -17,6 +17,7 @@ import { Watchdog } from "./watchdog.js";
  * @property {(reply: Envelope) => void} [receive] gets each item, and the reply unless that is an error
  * @property {(error: unknown) => void} [reject]
  * @property {boolean} [isFollow]
+ * @property {number} [behind] for a follow that was sent: when a message that it may overtake was last in flight
  */
 
 const REMEMBERED_REQUESTS = 1024;
@@ -33,6 +34,7 @@ export class Connection {
   awaited = new Map();
   #session;
   #ended = false;
+  #lastSendAt = -Infinity;
   /** @type {Set<string>} The ids of the server's latest requests, oldest first. */
   #answered = new Set();
 
@@ -55,8 +57,18 @@ export class Connection {
   write(message) {
     if (!this.isOpen) throw new ConnectionError("this connection has ended");
     this.link?.send(message.text);
-    if (message.receive) this.awaited.set(message.id, message);
-    else this.watchdog?.sent();
+    if (message.isFollow) message.behind = this.awaitedCalls().length > 0 ? performance.now() : this.#lastSendAt;
+    if (message.receive) {
+      this.awaited.set(message.id, message);
+    } else {
+      this.#lastSendAt = performance.now();
+      this.watchdog?.sent();
+    }
+  }
+
+  /** The awaited messages that are no follows. */
+  awaitedCalls() {
+    return [...this.awaited.values()].filter(({ isFollow }) => !isFollow);
   }
 
   /** Sends a frame that means nothing on a later connection. @param {object} envelope */
@@ -75,6 +87,7 @@ export class Connection {
     if (id.startsWith(PROBE_PREFIX)) return this.watchdog?.answered(event === "pong");
 
     const error = replyError(envelope);
+    if (id.startsWith(LEAVE_PREFIX)) return rooms.leaveAnswered(id, !error);
     if (id.startsWith(SEND_PREFIX)) return error ? hooks.report(error) : rooms.receive(envelope);
     if (!id.startsWith(REQUEST_PREFIX)) return this.#answer(id, data);
 

@@ -18,6 +18,7 @@ import { decodeText } from "./platform.js";
 // without, and that reply would look like a request. The server's own ids are UUIDs.
 export const SEND_PREFIX = "s:";
 export const REQUEST_PREFIX = "r:";
+export const LEAVE_PREFIX = "l:";
 export const PROBE_PREFIX = "p:";
 
 /** JSON.stringify, but a value that it would lose without a word is a TypeError. @param {unknown} value */

@@ -23,15 +23,19 @@ export class TimeoutError extends Error {
 /** @implements {api.ConnectionError} */
 export class ConnectionError extends Error {
   name = "ConnectionError";
-  /** @type {number | undefined} */
-  code;
-  /** @type {string | undefined} */
-  reason;
+
+  /** @param {string} [message] @param {ErrorOptions} [options] @param {api.Closure} [closure] that caused it */
+  constructor(message, options, closure) {
+    super(message, options);
+    if (!closure) return;
+    this.code = closure.code;
+    this.reason = closure.reason;
+  }
 }
 
 /** @param {api.Closure} closure @param {string} consequence the end of the sentence */
-export function closedError({ code, reason }, consequence) {
-  return Object.assign(new ConnectionError(`connection closed (${`${code} ${reason}`.trim()})${consequence}`), { code, reason });
+export function closedError(closure, consequence) {
+  return new ConnectionError(`connection closed (${`${closure.code} ${closure.reason}`.trim()})${consequence}`, {}, closure);
 }
 
 /** @param {string} reason @returns {api.Closure} */

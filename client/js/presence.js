@@ -21,6 +21,7 @@ export class Presence {
 
   /** @param {string} room @param {PresenceChange} change */
   update(room, { full, count, join = [], leave = [] }) {
+    if (!full && !this.#rooms.has(room) && join.length + leave.length > 0) return; // its list was dropped
     const byRef = new Map(full ? [] : this.of(room)?.list.map((entry) => [entry.ref, entry]));
     for (const ref of leave) byRef.delete(ref);
     for (const entry of join) byRef.set(entry.ref, entry);
@@ -34,6 +35,11 @@ export class Presence {
     if (!presence) return;
     this.#hooks.presence.call(room, [...presence.list], presence.count);
     this.#hooks.guard(() => this.#hooks.options.onPresence?.(room, [...presence.list], presence.count));
+  }
+
+  /** Tells the room's own listeners that its list no longer holds. @param {string} room */
+  announceEnd(room) {
+    this.#hooks.presence.call(room, [], 0);
   }
 
   /** @param {string} room */

@@ -1,5 +1,7 @@
-import { REQUEST_PREFIX, encode } from "./envelope.js";
+import { EarlyFrames } from "./early.js";
+import { LEAVE_PREFIX, REQUEST_PREFIX, encode } from "./envelope.js";
 import { ReplyError, isNotNow } from "./errors.js";
+import { Follow } from "./follow.js";
 import { after } from "./platform.js";
 import { Presence } from "./presence.js";
 import { backoff } from "./settings.js";
@@ -10,57 +12,41 @@ import { backoff } from "./settings.js";
 /** @import { PresenceChange } from "./presence.js" */
 /** @import { Session } from "./session.js" */
 
-/** One call of `follow`. */
-class Follow {
-  /** @type {string | undefined} */
-  name;
-  /** @type {"waiting" | "live" | "stopped"} Waiting is for the reply to its latest request. */
-  state = "waiting";
-  starts = 0;
-  /** Since the last start. */
-  failures = 0;
-  /** @type {ReturnType<typeof setTimeout> | undefined} Asks again. */
-  retry;
+/**
+ * The follows of one room, which the server sees as one. A room without any is silent until the connection ends.
+ * @typedef {object} SharedRoom
+ * @property {Set<Follow>} follows in the order of their first starts
+ * @property {number} ownLeaveUntil till then, "left" may come from a leave route that a newer follow overtook
+ */
 
-  /** @param {string} path @param {unknown} data @param {api.FollowOptions<any>} hooks @param {number} order */
-  constructor(path, data, hooks, order) {
-    this.path = path;
-    this.data = JSON.parse(encode(data ?? {}));
-    if (typeof this.data !== "object" || Array.isArray(this.data)) {
-      throw new TypeError("the data of a follow must be an object, so that since can be added to it");
-    }
-    this.hooks = hooks;
-    this.position = hooks.since || undefined;
-    this.order = order;
-  }
-
-  /** Moves to the position of a frame, unless the frame is to be ignored. @param {string} position */
-  advance(position) {
-    if (this.state === "live") this.position = position;
-    return this.state === "live";
-  }
-}
-
-/** The rooms that a client follows, and who is present in those that it watches. */
+/** The rooms that a client follows, and where each frame that answers no request goes. */
 export class Rooms {
-  #host;
+  #session;
+  #hooks;
+  #presence;
+  #early;
   /** @type {Set<Follow>} Those that have not stopped. */
   #follows = new Set();
-  /** @type {Map<string, Follow>} By room. A stopped one stays while its connection does, to silence the room. */
-  #owners = new Map();
-  #present;
+  /** @type {Map<string, SharedRoom>} By name. */
+  #rooms = new Map();
+  /** @type {Set<string>} The rooms that the server has this connection follow. */
+  #seated = new Set();
+  /** @type {Map<string, string>} The rooms of unanswered leave events, by id. */
+  #leaving = new Map();
 
-  /** @param {Session} host */
-  constructor(host) {
-    this.#host = host;
-    this.#present = new Presence(host.hooks);
+  /** @param {Session} session */
+  constructor(session) {
+    this.#session = session;
+    this.#hooks = session.hooks;
+    this.#presence = new Presence(session.hooks);
+    this.#early = new EarlyFrames(session.settings, (frame) => this.#deliver(frame));
   }
 
   /** @param {string} path @param {unknown} data @param {api.FollowOptions<any>} hooks @returns {api.Room} */
   follow(path, data, hooks) {
-    const follow = new Follow(path, data, hooks, this.#host.nextID());
+    const follow = new Follow(path, data, hooks, this.#session.nextID());
     this.#follows.add(follow);
-    this.#post(this.#request(follow));
+    this.#ask(follow);
     return {
       get name() {
         return follow.name;
@@ -68,7 +54,7 @@ export class Rooms {
       get position() {
         return follow.position;
       },
-      stop: () => void this.#stop(follow),
+      stop: () => this.#stop(follow),
     };
   }
 
@@ -77,112 +63,199 @@ export class Rooms {
     return [...this.#follows].map((follow) => this.#request(follow));
   }
 
-  /** Hands on a frame that answers no request. @param {Envelope} envelope */
-  receive(envelope) {
-    const { hooks } = this.#host;
-    const { path, room, data } = envelope;
-    const event = room && envelope.event; // without a room, it is the application's own key
-    if (event === "presence") {
-      this.#present.update(room, /** @type {PresenceChange} */ (data));
-      return this.#present.announce(room);
-    }
-    const follow = envelope.pos && !envelope.id ? this.#owners.get(room) : undefined;
-    if (follow && !follow.advance(envelope.pos)) return;
-    if (event === "missed") return follow?.hooks.onMissed?.();
-    if (event && event !== "item") return;
-
-    const origin = { path: path || undefined, room: room || undefined };
-    if (hooks.pushes.has(path)) return hooks.pushes.call(path, data, origin);
-    return follow?.hooks.onMessage ? follow.hooks.onMessage(data, origin) : hooks.options.onMessage?.(data);
-  }
-
-  /** @param {Outgoing} message */
-  #post(message) {
-    if (this.#host.state === "open") this.#host.connection?.write(message);
+  /** @param {string} name */
+  presenceOf(name) {
+    return this.#isSilent(name) ? undefined : this.#presence.of(name);
   }
 
   disconnect() {
-    this.#present.clear();
-    for (const follow of this.#follows) {
-      follow.state = "waiting";
-      clearTimeout(follow.retry);
+    for (const held of [this.#presence, this.#early, this.#seated, this.#leaving]) held.clear();
+    for (const follow of this.#follows) follow.enter("asking");
+    for (const [name, room] of this.#rooms) {
+      if (room.follows.size === 0) this.#rooms.delete(name);
+      room.ownLeaveUntil = -Infinity;
     }
-    for (const [room, { state }] of this.#owners) if (state === "stopped") this.#owners.delete(room);
   }
 
-  /** @param {string} room */
-  presenceOf(room) {
-    return this.#present.of(room);
+  /** @param {Envelope} frame that answers no request */
+  receive(frame) {
+    const { id, room: name, pos } = frame;
+    const event = name && frame.event; // without a room, it is the application's own key
+    if (event === "left") return this.#takenOut(name);
+    if (event === "presence") {
+      this.#presence.update(name, /** @type {PresenceChange} */ (frame.data));
+      return this.#isSilent(name) || this.#presence.announce(name);
+    }
+    if (!name || !pos || id) return this.#deliver(frame);
+    const room = this.#rooms.get(name);
+    return room ? this.#share(frame, [...room.follows]) : this.#early.add(frame);
+  }
+
+  /** @param {string} id of a leave event @param {boolean} done false on a server that knows no such event */
+  leaveAnswered(id, done) {
+    const name = this.#leaving.get(id);
+    this.#leaving.delete(id);
+    if (name && done && this.#isSilent(name)) this.#presence.drop(name);
+  }
+
+  /** Hands a frame to the client's own hooks. @param {Envelope} frame */
+  #deliver(frame) {
+    if (!isMessage(frame)) return;
+    if (this.#hooks.pushes.has(frame.path)) this.#hooks.pushes.call(frame.path, frame.data, originOf(frame));
+    else this.#hooks.guard(() => this.#hooks.options.onMessage?.(frame.data));
+  }
+
+  /** The client's own hooks get a frame once, through the first follow that leaves it to them. @param {Envelope} frame @param {Follow[]} follows */
+  #share(frame, follows) {
+    const hasListeners = this.#hooks.pushes.has(frame.path);
+    const relay = follows.find(({ hooks }) => hasListeners || !hooks.onMessage);
+    for (const follow of follows) {
+      if (!follow.advance(frame)) continue;
+      if (frame.event === "missed") this.#hooks.guard(() => follow.hooks.onMissed?.());
+      else if (follow === relay) this.#deliver(frame);
+      else if (!hasListeners && isMessage(frame)) this.#hooks.guard(() => follow.hooks.onMessage?.(frame.data, originOf(frame)));
+    }
+  }
+
+  /** @param {string} name */
+  #isSilent(name) {
+    return this.#rooms.get(name)?.follows.size === 0;
+  }
+
+  /** @param {Follow} follow */
+  #ask(follow) {
+    follow.enter("asking");
+    if (this.#session.state === "open") this.#session.connection?.write(this.#request(follow));
   }
 
   /** @param {Follow} follow @returns {Outgoing} */
   #request(follow) {
     const { path, order, position } = follow;
-    const id = REQUEST_PREFIX + this.#host.nextID();
-    follow.state = "waiting";
-    return {
+    const id = REQUEST_PREFIX + this.#session.nextID();
+    if (!follow.started) this.#early.expect(follow);
+    /** @type {Outgoing} */
+    const request = {
       id,
       order,
       isFollow: true,
-      text: JSON.stringify({ id, path, data: position ? { ...follow.data, since: position } : follow.data }),
-      receive: (reply) => this.#start(follow, reply),
+      text: encode({ id, path, data: position ? { ...follow.data, since: position } : follow.data }),
+      receive: (reply) => this.#start(follow, reply, request.behind),
       reject: (error) => error instanceof ReplyError && this.#refused(follow, error),
     };
+    return request;
   }
 
   /** @param {Follow} follow @param {ReplyError} error */
   #refused(follow, error) {
-    if (follow.state === "stopped" || !isNotNow(error)) return this.#fail(follow, error);
-    follow.retry = after(backoff(this.#host.settings, follow.failures++), () => this.#post(this.#request(follow)));
-    this.#host.hooks.report(error);
+    if (follow.state === "stopped" || !(isNotNow(error) || error.code === "internal")) {
+      this.#early.answered(follow);
+      return this.#fail(follow, error);
+    }
+    follow.enter("pausing", after(backoff(this.#session.settings, follow.failures++), () => this.#ask(follow)));
+    this.#leaveSilentRooms();
+    this.#hooks.report(error);
   }
 
-  /** @param {Follow} follow @param {Envelope} reply */
-  #start(follow, { event, room, pos }) {
-    if (room) this.#claim(follow, room);
+  /** @param {Follow} follow @param {Envelope} reply @param {number} [behind] see Outgoing */
+  #start(follow, reply, behind = -Infinity) {
+    const { event, room: name, pos } = reply;
+    this.#early.answered(follow, reply);
+    const wasSilent = this.#isSilent(name);
+    if (name) this.#seat(follow, reply, wasSilent ? behind + this.#session.settings.timeout : -Infinity);
+    if (follow.state !== "stopped") follow.enter("live");
+    this.#leaveSilentRooms();
     if (follow.state === "stopped") return;
-    follow.state = "live";
-    follow.failures = 0;
-    follow.position = pos || follow.position;
-    const { hooks } = follow;
-    const restored = follow.starts++ > 0;
-    if (!room && !restored && hooks.onMessage) {
-      this.#host.hooks.report(new Error(`${follow.path} replied without calling Follow, so this follow's onMessage gets nothing`));
+
+    // A route may ignore `since`, and one that merely joins has no history to fill a gap from.
+    const missed = name ? event === "missed" || (follow.position ?? pos) !== pos : follow.started;
+    if (!name && !follow.started && follow.hooks.onMessage) {
+      this.#hooks.report(new Error(`${follow.path} replied without calling Follow, so this follow's onMessage gets nothing`));
     }
-    this.#host.hooks.guard(() => hooks.onStart?.());
-    // A route that merely joins has no history to fill the gap from.
-    if (event === "missed" || (!room && restored)) this.#host.hooks.guard(() => follow.state === "stopped" || hooks.onMissed?.());
+    follow.position = pos || follow.position;
+    follow.started = true;
+    follow.failures = 0;
+    this.#hooks.guard(() => follow.hooks.onStart?.());
+    if (missed && follow.isAccepted) this.#hooks.guard(() => follow.hooks.onMissed?.());
+    if (wasSilent && follow.isAccepted) this.#presence.announce(name);
   }
 
   /**
-   * The server keeps one follow of a room, the one that it answered last. Here the one that was made last wins.
-   * @param {Follow} follow @param {string} room
+   * The server starts a room over at each follow of it. The room's other follows skip the replay up to
+   * their own position, and ask again should it never come.
+   * @param {Follow} follow @param {Envelope} reply @param {number} ownLeaveUntil
    */
-  #claim(follow, room) {
-    if (follow.name !== undefined && this.#owners.get(follow.name) === follow) this.#owners.delete(follow.name);
-    follow.name = room;
-    const rival = this.#owners.get(room);
-    const replaced = new Error(`a later follow of the room ${room} replaced this one`);
-    if (rival && rival.state !== "stopped" && (follow.state === "stopped" || rival.order > follow.order)) {
-      if (rival.state === "live") this.#post(this.#request(rival));
-      this.#fail(follow, replaced);
-    } else {
-      this.#owners.set(room, follow);
-      if (rival) this.#fail(rival, replaced);
+  #seat(follow, { room: name, pos }, ownLeaveUntil) {
+    const room = this.#rooms.get(name) ?? { follows: new Set(), ownLeaveUntil };
+    this.#rooms.set(name, room);
+    this.#seated.add(name);
+    room.ownLeaveUntil = Math.max(room.ownLeaveUntil, ownLeaveUntil);
+    for (const other of room.follows) {
+      if (!other.isAccepted) continue;
+      if (other.position === pos) other.enter("live");
+      else other.enter("repeating", after(this.#session.settings.timeout, () => this.#ask(other)));
+    }
+    if (follow.name !== name) this.#roomOf(follow)?.follows.delete(follow);
+    follow.name = name;
+    if (follow.state !== "stopped") room.follows.add(follow);
+  }
+
+  /** @param {string} name */
+  #takenOut(name) {
+    this.#seated.delete(name);
+    const wasListed = this.presenceOf(name);
+    this.#presence.drop(name);
+    if (wasListed) this.#presence.announceEnd(name);
+    const room = this.#rooms.get(name);
+    if (!room || room.follows.size === 0) return;
+    const follows = [...room.follows].filter(({ isAccepted }) => isAccepted);
+    if (performance.now() < room.ownLeaveUntil) return follows.forEach((follow) => this.#ask(follow));
+    for (const follow of follows) this.#fail(follow, new ReplyError(`the server took this client out of the room ${name}`, [], "left"));
+    if (room.follows.size === 0) this.#rooms.delete(name); // so that a later Join is heard
+  }
+
+  /** Waits while any follow is asking: it may be for the same room, and the leave would undo it. */
+  #leaveSilentRooms() {
+    for (const { state } of this.#follows) if (state === "asking") return;
+    for (const name of this.#seated) {
+      if (!this.#isSilent(name)) continue;
+      const id = LEAVE_PREFIX + this.#session.nextID();
+      this.#seated.delete(name);
+      this.#leaving.set(id, name);
+      this.#session.connection?.tell({ id, room: name, event: "leave" });
     }
   }
 
   /** @param {Follow} follow */
-  #stop(follow) {
-    follow.state = "stopped";
-    clearTimeout(follow.retry);
-    return this.#follows.delete(follow);
+  #roomOf({ name }) {
+    return name === undefined ? undefined : this.#rooms.get(name);
   }
 
-  /** @param {Follow} follow @param {unknown} error */
-  #fail(follow, error) {
-    if (!this.#stop(follow)) return;
-    if (follow.hooks.onError) this.#host.hooks.guard(() => follow.hooks.onError?.(error));
-    else this.#host.hooks.report(error);
+  /** @param {Follow} follow */
+  #stop(follow) {
+    if (follow.state === "pausing") this.#early.answered(follow);
+    follow.enter("stopped");
+    this.#follows.delete(follow);
+    const wasSeated = this.#roomOf(follow)?.follows.delete(follow);
+    this.#leaveSilentRooms();
+    const { name = "" } = follow;
+    if (wasSeated && this.#isSilent(name) && this.#presence.of(name)) this.#presence.announceEnd(name);
   }
+
+  /** @param {Follow} follow @param {ReplyError} error */
+  #fail(follow, error) {
+    if (follow.state === "stopped") return;
+    this.#stop(follow);
+    if (follow.hooks.onError) this.#hooks.guard(() => follow.hooks.onError?.(error));
+    else this.#hooks.report(error);
+  }
+}
+
+/** False of a room's events, known or not. @param {Envelope} frame */
+function isMessage({ room, event }) {
+  return !room || !event || event === "item";
+}
+
+/** @param {Envelope} frame @returns {api.Origin} */
+function originOf({ path, room }) {
+  return { path: path || undefined, room: room || undefined };
 }

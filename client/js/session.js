@@ -136,14 +136,22 @@ export class Session {
     clearTimeout(this.#timer);
     connection.readyAt = performance.now();
     // In the order of the calls, so that "leave" and then "follow" still means that.
-    for (const message of [...this.rooms.requests(), ...this.#queue].sort((a, b) => a.order - b.order)) {
+    const messages = [...this.rooms.requests(), ...this.#queue].sort((a, b) => a.order - b.order);
+    // The first ping is the second message. A server that knows no pings may insist that the
+    // first is a login, and one that slows this client must have seen a ping to say that it is alive.
+    this.#flush(connection, messages.slice(0, 1));
+    if (connection.isOpen) connection.watchdog?.start();
+    this.#flush(connection, messages.slice(1));
+    this.#announce();
+  }
+
+  /** @param {Connection} connection @param {Outgoing[]} messages */
+  #flush(connection, messages) {
+    for (const message of messages) {
       if (!connection.isOpen) break;
       this.#queue.delete(message);
       connection.write(message);
     }
-    // Not sooner: a server that knows no pings may insist that the first message is a login.
-    if (connection === this.connection) connection.watchdog?.start();
-    this.#announce();
   }
 
   /** The hook has `timeout` after each of its requests, which have their own. @param {Connection} connection */

@@ -106,7 +106,7 @@ export class Watchdog {
     clearTimeout(this.#timer);
     this.#ping();
     const { awaited, link } = this.#connection;
-    const ahead = this.#expected === "at once" ? [] : [...awaited.values()].filter(({ isFollow }) => !isFollow);
+    const ahead = this.#expected === "at once" ? [] : this.#connection.awaitedCalls();
     // The wait has two halves. After a pause of the whole page, the first timer can fire
     // before an answer that has arrived is read.
     /** @param {number} halves @param {number} unsent */

@@ -10,19 +10,20 @@ function describe(error) {
     const fields = error.fields.flatMap(Object.entries).map(([field, problem]) => `, ${field}: ${problem}`);
     return `refused [${error.code ?? ""}] ${error.message}${fields.sort().join("")}`;
   }
-  if (error instanceof ConnectionError) return "connection error";
+  if (error instanceof ConnectionError) return error.code === 1009 ? "too big" : "connection error";
   if (error instanceof TimeoutError) return "timeout";
   return error.name === "AbortError" ? "aborted" : `error: ${error.message}`;
 }
 
-function connect({ address, login, ...options }, emit) {
+function connect({ address, login, stalls = 0, ...options }, emit) {
   const client = new Client(address, {
     timeout: 30_000,
     minDelay: 2,
     maxDelay: 20,
     ...options,
     async onOpen(connection) {
-      if (login) await connection.request(login, "hook");
+      if (stalls-- > 0) await new Promise(() => {});
+      if (login) await connection.request(login, "hook", { timeout: 30_000 });
       connection.send("/echo", "opened");
     },
     onMessage: (data) => (data === "opened" ? emit("link", "open") : emit("messages", text(data))),
@@ -42,8 +43,8 @@ function connect({ address, login, ...options }, emit) {
   };
   return {
     send: ({ path, data }) => client.send(path, data),
-    async request({ name, path, data, timeout }) {
-      emit(name, `reply ${text(await client.request(path, data, { timeout, signal: signalOf(name) }))}`);
+    async request({ name, path, data, timeout, retry }) {
+      emit(name, `reply ${text(await client.request(path, data, { timeout, retry, signal: signalOf(name) }))}`);
     },
     async stream({ name, path, data, take }) {
       for await (const item of client.stream(path, data, { signal: signalOf(name) })) {

@@ -42,6 +42,20 @@ test("in a page", async (t) => {
     assert.equal(user.Name, "bob");
   });
 
+  await t.test("online replaces an attempt that hangs", async () => {
+    const outcome = await page.evaluate(async () => {
+      const { Client } = await import("/pollmux.js");
+      const never = 3_600_000;
+      const addresses = ["/hangs", "/app/ws"];
+      const { promise: closed, resolve: onClose } = Promise.withResolvers();
+      const client = new Client(() => addresses.shift(), { onClose, timeout: never, minDelay: never, maxDelay: never });
+      await fetch("/is-hanging");
+      globalThis.dispatchEvent(new Event("online"));
+      return [(await closed).reason, await client.request("/echo", "back", { timeout: 30_000 })];
+    });
+    assert.deepEqual(outcome, ["the network changed", "back"]);
+  });
+
   for (const [target, event] of [["window", "online"], ["document", "visibilitychange"], ["document", "resume"]]) {
     await t.test(`${event} probes the connection, and then cuts the backoff short`, async () => {
       const outcome = await page.evaluate(async ([target, event]) => {

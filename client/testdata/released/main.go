@@ -1,4 +1,4 @@
-// This program is built inside the first release, for today's clients to talk to.
+// This program is built inside a release, for today's clients to talk to.
 // It prints its address, and runs until its input ends.
 package main
 
@@ -22,8 +22,17 @@ type binder interface {
 	Bind(pattern string, handlers ...any)
 }
 
+// Another file may add to these.
+var (
+	options = []router.Option{router.WithOrdered()}
+	routes  = map[string]func(*router.Context){}
+)
+
 func bind(ws binder) {
 	ws.Use(json.Middleware())
+	for path, handler := range routes {
+		ws.Bind(path, handler)
+	}
 	ws.Bind("/echo", func(c *router.Context) {
 		var in stdjson.RawMessage
 		if c.Error = c.Unmarshal(&in); c.Error == nil {
@@ -47,12 +56,12 @@ func bind(ws binder) {
 }
 
 func main() {
-	native, compatible := router.New(router.WithOrdered()), velaros.NewRouter()
+	native, compatible := router.New(options...), velaros.NewRouter()
 	bind(native)
 	bind(compatible)
-	routes := http.NewServeMux()
-	routes.Handle("/native", native)
-	routes.Handle("/velaros", compatible)
-	fmt.Println(httptest.NewServer(routes).Listener.Addr())
+	endpoints := http.NewServeMux()
+	endpoints.Handle("/native", native)
+	endpoints.Handle("/velaros", compatible)
+	fmt.Println(httptest.NewServer(endpoints).Listener.Addr())
 	_, _ = io.Copy(io.Discard, os.Stdin)
 }

@@ -1,0 +1,116 @@
+package client
+
+import (
+	"slices"
+	"time"
+)
+
+// sharedRoom is the follows of one room, which the server sees as one. A room without
+// any is silent until the connection ends. Client.mu guards it, and all in this file needs that.
+type sharedRoom struct {
+	follows []*Room // in the order of their first starts; replaced, never changed
+	seated  bool    // the server has this connection follow the room
+	leaveID string  // of the latest leave event
+	// Until this time, "left" may come from a leave route that a newer follow overtook.
+	ownLeaveUntil time.Time
+}
+
+func (c *Client) isSilent(name string) bool {
+	room := c.rooms[name]
+	return room != nil && len(room.follows) == 0
+}
+
+// seat puts a follow in the room that a reply names. The server starts a room over at each follow
+// of it, so the others skip the replay up to their own position, and ask again should it never come.
+func (c *Client) seat(r *Room, reply envelope) {
+	room := c.rooms[reply.Room]
+	if room == nil {
+		room = new(sharedRoom)
+		c.rooms[reply.Room] = room
+	} else if len(room.follows) == 0 {
+		room.ownLeaveUntil = r.request.behind.Add(c.options.Timeout)
+	}
+	room.seated = true
+	for _, other := range room.follows {
+		if other.accepted() && other.received == reply.Pos {
+			other.enter(live)
+		} else if other.accepted() {
+			other.enterFor(repeating, c.options.Timeout)
+		}
+	}
+	if r.name != reply.Room {
+		c.unseat(r)
+		r.name = reply.Room
+	}
+	if !r.ended() && !slices.Contains(room.follows, r) {
+		room.follows = append(slices.Clip(room.follows), r)
+	}
+}
+
+func (c *Client) unseat(r *Room) {
+	if room := c.rooms[r.name]; room != nil {
+		room.follows = without(room.follows, r)
+	}
+}
+
+// leaveSilentRooms waits while any follow is asking: it may be for the same room, and the leave would undo it.
+func (c *Client) leaveSilentRooms() {
+	if c.conn == nil || c.state == Closed || slices.ContainsFunc(c.follows, func(r *Room) bool { return r.state == asking }) {
+		return
+	}
+	for name, room := range c.rooms {
+		if room.seated && len(room.follows) == 0 {
+			room.seated, room.leaveID = false, c.newID(leavePrefix)
+			// In the client's queue, it stays behind what was sent before Stop.
+			c.queue.push(&outgoing{kind: control, frame: envelope{ID: room.leaveID, Room: name, Event: eventLeave}.encode()})
+			c.wakeWriter()
+		}
+	}
+}
+
+// leaveDone takes the answer of a server that knows the leave event.
+func (c *Client) leaveDone(id string) {
+	for name, room := range c.rooms {
+		if room.leaveID == id && len(room.follows) == 0 {
+			c.dropPresence(name)
+		}
+	}
+}
+
+// takenOut acts on the event "left".
+func (c *Client) takenOut(name string) {
+	c.dropPresence(name)
+	room := c.rooms[name]
+	if room == nil {
+		return
+	}
+	room.seated = false
+	for _, r := range room.follows {
+		if r.accepted() && time.Now().Before(room.ownLeaveUntil) {
+			r.ask()
+		} else if r.accepted() {
+			r.fail(&ReplyError{Code: eventLeft, Message: "the server took this client out of the room " + name})
+			if len(room.follows) == 0 {
+				delete(c.rooms, name) // so that a later Join is heard
+			}
+		}
+	}
+}
+
+// restoreFollows puts the follows that a lost connection had at the head of the queue.
+func (c *Client) restoreFollows() {
+	c.queue.removeAll(control)
+	c.early.clear()
+	for _, r := range slices.Backward(c.follows) {
+		if r.request.queue == nil {
+			c.queue.pushFront(r.newRequest())
+		} else if !r.started {
+			c.early.expect(r)
+		}
+	}
+	for name, room := range c.rooms {
+		if *room = (sharedRoom{follows: room.follows}); len(room.follows) == 0 {
+			delete(c.rooms, name)
+		}
+	}
+}

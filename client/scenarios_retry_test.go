@@ -1,0 +1,49 @@
+package client_test
+
+import (
+	"strings"
+
+	"github.com/pollmux/pollmux/router"
+)
+
+func (u *user) retried(path string, data any) *feed {
+	return u.call(command{Op: "request", Path: path, Data: data, Retry: true})
+}
+
+var retryScenarios = []scenario{
+	{"retried requests are repeated in order, ahead of later ones", func(s *stage) {
+		ws := s.serve(router.WithOrdered())
+		ws.Bind("/note", route(func(c *router.Context, _ *session, n int) error { return c.Send(n) }))
+		u := s.connect(settings{})
+		for _, n := range []string{"1", "2", "3"} {
+			u.retried("/note", raw(n))
+			u.messages.expect(n)
+		}
+		u.away(func() { u.send("/note", 4) })
+		u.messages.expect("1", "2", "3", "4")
+	}},
+	{"a retried request is repeated while the server is busy, and not after a refusal", func(s *stage) {
+		codes := make(chan string, 3)
+		s.serve().Bind("/shaky", func(c *router.Context) { c.Error = router.Errorf(<-codes, "no") })
+		codes <- "busy"
+		codes <- "timeout"
+		codes <- "forbidden"
+		s.connect(settings{}).retried("/shaky", nil).expect("refused [forbidden] no")
+	}},
+	{"a retried request ends at its deadline, or with the client", func(s *stage) {
+		s.serve().Bind("/busy", func(c *router.Context) { c.Error = router.Errorf("busy", "no") })
+		u := s.connect(settings{})
+		u.call(command{Op: "request", Path: "/busy", Retry: true, Timeout: 100}).expect("timeout")
+		busy := u.retried("/busy", nil)
+		u.retried("/close", 1000).expect("connection error")
+		busy.expect("connection error")
+	}},
+	{"a message that is too big fails with the close code, and is not repeated", func(s *stage) {
+		s.serve()
+		u := s.connect(settings{})
+		for _, retry := range []bool{false, true} {
+			u.call(command{Op: "request", Path: "/echo", Data: strings.Repeat("x", 2<<20), Retry: retry}).expect("too big")
+			u.link.expect("close 1009", "open")
+		}
+	}},
+}
