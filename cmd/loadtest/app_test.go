@@ -146,6 +146,10 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"\ufeff{\"path\":\"/é\"}\r\n\r\n{\"path\":\"/b\"}\r\n": two,
 		"\xff\xfe{\x00\"\x00\xe9\x00\"\x00:\x001\x00}\x00":     `{"é":1}`,
 		"{\n  \"path\": \"/a\"\n}\n":                           "{\n  \"path\": \"/a\"\n}",
+		"[\n  {\"path\":\"/é\"},\n  {\"path\":\"/b\"}\n]\n":    two,
+		`[{"path":"/{conn}","data":{conn}}]`:                   `{"path":"/{conn}","data":{conn}}`,
+		`[{"jsonrpc":"2.0"},{"path":"/b"}]`:                    `[{"jsonrpc":"2.0"},{"path":"/b"}]`,
+		`["EVENT",{"path":"/b"}]`:                              `["EVENT",{"path":"/b"}]`,
 		"plain\ntext\n":                                        "plain\ntext\n",
 		"\xff\xfe\x00\x01":                                     "\xff\xfe\x00\x01",
 	} {

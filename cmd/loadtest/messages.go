@@ -52,7 +52,11 @@ func readMessages(value string) ([][]byte, error) {
 		return nil, errors.New("the file is empty")
 	}
 	if text := asUTF8(content); opensLikeJSON.Match(withDigits(text)) {
-		return splitJSON(text), nil
+		var messages [][]byte
+		for _, value := range splitJSON(text) {
+			messages = append(messages, envelopesIn(value)...)
+		}
+		return messages, nil
 	}
 	return [][]byte{content}, nil
 }
@@ -88,6 +92,23 @@ func splitJSON(text []byte) (messages [][]byte) {
 		messages, start = append(messages, bytes.TrimSpace(text[start:end])), end
 	}
 	return messages
+}
+
+// envelopesIn returns the elements of an array of envelopes, and any other value as it is.
+func envelopesIn(value []byte) (envelopes [][]byte) {
+	elements := json.NewDecoder(bytes.NewReader(withDigits(value)))
+	if opening, _ := elements.Token(); opening != json.Delim('[') || !json.Valid(withDigits(value)) || !elements.More() {
+		return [][]byte{value}
+	}
+	for elements.More() {
+		var envelope struct{ Path json.RawMessage }
+		start := elements.InputOffset()
+		if elements.Decode(&envelope) != nil || envelope.Path == nil {
+			return [][]byte{value}
+		}
+		envelopes = append(envelopes, bytes.TrimLeft(value[start:elements.InputOffset()], ", \t\r\n"))
+	}
+	return envelopes
 }
 
 // nearlyJSON says what is wrong with a message that opens like JSON, as the rest of a sentence.
