@@ -34,9 +34,11 @@ type connection struct {
 
 	// The link's lock guards the rest.
 	unsent, unanswered, toRetry []command
-	channels                    int  // as Redis last counted them
-	worked                      bool // Redis has answered for a room
-	regained                    bool // a room is heard again, and Restored has not said so
+	node                        string // of a Cluster
+	role                        role   // of a server behind one address, once it is known
+	channels                    int    // as Redis last counted them
+	worked                      bool   // Redis has answered for a room
+	regained                    bool   // a room is heard again, and Restored has not said so
 }
 
 // command is one that Redis answers exactly once.
@@ -126,7 +128,7 @@ func (c *connection) retry() {
 
 // write dials with a first heartbeat, starts the reader, and sends what is queued.
 func (c *connection) write() error {
-	master, err := c.link.sentinelMaster(c.alive)
+	watch, err := c.chooseWatch()
 	if err != nil {
 		return err
 	}
@@ -134,8 +136,8 @@ func (c *connection) write() error {
 		return err
 	}
 	c.running.Go(func() { c.fail(c.read()) })
-	if master != "" {
-		c.running.Go(func() { c.watchMaster(master) })
+	if watch != nil {
+		go watch() // it may be stuck in the client's pool, so the next connection does not wait for it
 	}
 	for {
 		select {
@@ -151,6 +153,27 @@ func (c *connection) write() error {
 			return err
 		}
 	}
+}
+
+// chooseWatch notes which server the connection is about to reach, and returns what
+// fails it when that is no longer the right one. A Cluster has watchCluster for that.
+func (c *connection) chooseWatch() (watch func(), err error) {
+	l := c.link
+	switch {
+	case l.usesSentinel():
+		master, err := l.sentinelMaster(c.alive)
+		return func() { c.watchSentinels(master) }, err
+	case l.cluster == nil:
+		return c.watchRole, nil
+	}
+	node, err := l.cluster.MasterForKey(c.alive, c.spare)
+	if err != nil {
+		return nil, err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	c.node = node.Options().Addr
+	return nil, nil
 }
 
 func (c *connection) send(commands []command) error {
@@ -187,7 +210,9 @@ func (c *connection) read() error {
 		c.silentIntervals.Store(0)
 		if message, ok := reply.(*goredis.Message); ok {
 			c.delivering.Store(true)
-			c.link.deliver(strings.TrimPrefix(message.Channel, prefix), []byte(message.Payload))
+			room, packet := strings.TrimPrefix(message.Channel, prefix), []byte(message.Payload)
+			c.link.seen.hear(room, packet)
+			c.link.deliver(room, packet)
 			c.delivering.Store(false)
 			continue
 		}

@@ -8,8 +8,6 @@ import (
 	"sync"
 	"time"
 
-	goredis "github.com/redis/go-redis/v9"
-
 	"github.com/pollmux/pollmux/broker"
 )
 
@@ -30,11 +28,14 @@ type link struct {
 	deliver  func(room string, packet []byte)
 	report   func(error)
 	restored chan struct{}
-	detours  detours
+	seen     seenEntries
+	detours  sync.Map   // from the *goredis.Client of a failed master to a detour
+	dropping sync.Mutex // held while connections to a replica are closed
 
 	open    context.Context // ends at Close
 	cancel  context.CancelFunc
 	start   sync.Once
+	watch   sync.Once
 	stopped chan struct{} // closed when run has returned, or will never start
 	joined  chan struct{} // wakes run
 
@@ -61,7 +62,8 @@ const (
 )
 
 var _ interface {
-	broker.LogLink
+	broker.KeyedLink
+	broker.PagedLink
 	broker.MonitoredLink
 } = (*link)(nil)
 
@@ -92,6 +94,7 @@ func (l *link) UnheardRooms() (count int) {
 
 func (l *link) Subscribe(ctx context.Context, name string) error {
 	l.start.Do(func() { go l.run() })
+	l.startWatchingCluster()
 	r := &room{name: name, outcome: make(chan error, 1)}
 	l.mu.Lock()
 	l.rooms[name] = r
@@ -144,13 +147,8 @@ func (l *link) run() {
 	}
 }
 
-func (l *link) onCluster() bool {
-	_, ok := l.client.(*goredis.ClusterClient)
-	return ok
-}
-
 func (l *link) awaitBus() {
-	if l.onCluster() {
+	if l.cluster != nil {
 		select {
 		case <-time.After(busLag):
 		case <-l.open.Done():
@@ -184,7 +182,7 @@ func (l *link) connect() *connection {
 func (l *link) disconnected(cause error) {
 	l.mu.Lock()
 	// The next connection to a Cluster may go to another node.
-	unreachable := !l.current.worked && !l.onCluster()
+	unreachable := !l.current.worked && l.cluster == nil
 	l.current, l.failure = nil, cause
 	for _, r := range l.rooms {
 		if r.state == heard {

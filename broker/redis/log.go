@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -21,31 +22,60 @@ var logSource string
 var logScript = goredis.NewScript(logSource)
 
 func (l *link) Append(ctx context.Context, room string, tag uint64, packet []byte, keep broker.Retention) (broker.Position, error) {
-	key := l.logKey(room)
-	args := append(scriptArgs("append", keep), tag, packet, uint64(keep.Size)+1, l.channel(room))
-	cmd := sendOnce(ctx, l.client, append([]any{"evalsha", logScript.Hash(), 1, key}, args...)...)
+	return l.append(ctx, room, keep, []any{1, l.logKey(room)}, tag, packet)
+}
+
+func (l *link) AppendOnce(ctx context.Context, room, key string, window time.Duration, tag uint64, packet []byte, keep broker.Retention) (broker.Position, error) {
+	return l.append(ctx, room, keep, []any{2, l.logKey(room), l.onceKey(room, key)}, tag, packet, window.Milliseconds()+1)
+}
+
+// append takes the script's keys after their number.
+func (l *link) append(ctx context.Context, room string, keep broker.Retention, keys []any, args ...any) (broker.Position, error) {
+	seen := l.seen.newest(room, keep.TTL)
+	command := slices.Concat([]any{"evalsha", logScript.Hash()}, keys, l.scriptArgs("append", room, seen, keep), args)
+	cmd := l.sendOnce(ctx, l.client, command...)
 	if goredis.HasErrorPrefix(cmd.Err(), "NOSCRIPT") {
-		cmd = sendOnce(ctx, l.client, append([]any{"eval", logSource, 1, key}, args...)...)
+		command[0], command[1] = "eval", logSource
+		cmd = l.sendOnce(ctx, l.client, command...)
 	}
 	id, err := cmd.Text()
 	if err != nil {
-		return broker.Position{}, l.withCure(err, key)
+		return broker.Position{}, l.scriptFailed(ctx, err, room)
+	}
+	at := parseID(id)
+	l.seen.replace(room, seen, at)
+	return at, nil
+}
+
+func (l *link) Start(ctx context.Context, room string, keep broker.Retention) (broker.Position, error) {
+	args := l.scriptArgs("start", room, l.seen.newest(room, keep.TTL), keep)
+	id, err := logScript.Run(ctx, l.client, []string{l.logKey(room)}, args...).Text()
+	if err != nil {
+		return broker.Position{}, l.scriptFailed(ctx, err, room)
 	}
 	return parseID(id), nil
 }
 
 func (l *link) Read(ctx context.Context, room string, from broker.Position, limit int, keep broker.Retention) (entries [][]byte, head broker.Position, found bool, err error) {
-	key, start := l.logKey(room), ""
-	if from != (broker.Position{}) {
-		start = fmt.Sprintf("%d-%d", from.Seq, from.Tag)
-	}
-	args := append(scriptArgs("read", keep), start, min(max(limit, 0), math.MaxInt32-1)+1)
+	page, err := l.ReadPage(ctx, room, from, limit, math.MaxInt, keep)
+	return page.Entries, page.Head, page.Found, err
+}
+
+func (l *link) ReadPage(ctx context.Context, room string, from broker.Position, limit, maxBytes int, keep broker.Retention) (broker.Page, error) {
+	key, seen := l.logKey(room), l.seen.newest(room, keep.TTL)
+	args := append(l.scriptArgs("read", room, seen, keep), formatID(from), limit, max(maxBytes, 1))
 	reply, err := logScript.Run(ctx, l.client, []string{key}, args...).Slice()
-	if err != nil {
-		return nil, head, false, l.withCure(err, key)
+	if err == nil && len(reply) != 3 {
+		err = fmt.Errorf("the script answered with %d values", len(reply))
 	}
-	headID, stored := splitPair(reply)
-	if start == "" {
+	if err != nil {
+		return broker.Page{}, l.scriptFailed(ctx, err, room)
+	}
+	head, _ := reply[0].(string)
+	stored, _ := reply[2].([]any)
+	page := broker.Page{Head: parseID(head), Found: len(stored) > 0, Cut: reply[1] == int64(1)}
+	l.seen.replace(room, seen, page.Head)
+	if from == (broker.Position{}) {
 		slices.Reverse(stored)
 	}
 
@@ -57,21 +87,28 @@ func (l *link) Read(ctx context.Context, room string, from broker.Position, limi
 		if i > 0 {
 			packet, ok := packetOf(fields)
 			if !ok {
-				return nil, head, false, fmt.Errorf("entry %s of key %q is not of version 1: upgrade this node, or delete the key", id, key)
+				return broker.Page{}, fmt.Errorf("entry %s of key %q is not of version 1: upgrade this node, or delete the key", id, key)
 			}
-			entries = append(entries, broker.Entry([]byte(packet), at, previous))
+			page.Entries = append(page.Entries, broker.Entry([]byte(packet), at, previous))
 		}
 		previous = at
 	}
-	return entries, parseID(headID), len(stored) > 0, nil
+	return page, nil
 }
 
-// scriptArgs returns the arguments that both actions of the script start with.
-func scriptArgs(action string, keep broker.Retention) []any {
-	return []any{action, keep.TTL.Milliseconds() + 1, max(rand.Uint64(), 1)}
+// scriptArgs returns the arguments that all actions of the script start with.
+func (l *link) scriptArgs(action, room string, seen broker.Position, keep broker.Retention) []any {
+	return []any{action, keep.TTL.Milliseconds() + 1, uint64(keep.Size) + 1, l.channel(room), max(rand.Uint64(), 1), formatID(seen)}
 }
 
-// splitPair takes apart an id and a list, the shape of both the script's reply and an entry.
+func (l *link) scriptFailed(ctx context.Context, err error, room string) error {
+	if goredis.IsReadOnlyError(err) {
+		return l.leaveReplica(ctx, err)
+	}
+	return l.withCure(err, l.logKey(room))
+}
+
+// splitPair takes an entry apart.
 func splitPair(reply any) (id string, list []any) {
 	if pair, _ := reply.([]any); len(pair) == 2 {
 		id, _ = pair[0].(string)
@@ -97,6 +134,14 @@ func parseID(id string) (p broker.Position) {
 	return p
 }
 
+// formatID undoes parseID. The zero Position is "".
+func formatID(p broker.Position) string {
+	if p == (broker.Position{}) {
+		return ""
+	}
+	return strconv.FormatUint(p.Seq, 10) + "-" + strconv.FormatUint(p.Tag, 10)
+}
+
 // withCure adds what to do about an error that only an operator can mend.
 func (s service) withCure(err error, key string) error {
 	mentions := func(words ...string) bool {
@@ -105,7 +150,8 @@ func (s service) withCure(err error, key string) error {
 	switch {
 	case mentions("NOPERM", "The user executing the script", "ACL failure", "unknown command"):
 		return fmt.Errorf("%w: history needs scripts and streams; give the Redis user "+
-			"+eval +evalsha +xadd +xrange +xrevrange +pexpire +publish ~%s &%s", err, s.logKey("*"), s.channel("*"))
+			"+eval +evalsha +xadd +xrange +xrevrange +pexpire +publish ~%s &%s, and for keyed values +set ~%s",
+			err, s.logKey("*"), s.channel("*"), s.prefix+onceInfix+"*")
 	case mentions("maxmemory"):
 		return fmt.Errorf("%w: raise maxmemory, keep less history, or let Redis evict logs with a maxmemory-policy such as volatile-lru", err)
 	case mentions("WRONGTYPE"):

@@ -3,10 +3,6 @@ package redis
 import (
 	"context"
 	"errors"
-	"net"
-	"strconv"
-	"sync"
-	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 )
@@ -16,11 +12,11 @@ type sentOnce struct{ *goredis.Cmd }
 
 func (sentOnce) NoRetry() bool { return true }
 
-func sendOnce(ctx context.Context, client goredis.UniversalClient, args ...any) *goredis.Cmd {
+func (s service) sendOnce(ctx context.Context, client goredis.UniversalClient, args ...any) *goredis.Cmd {
 	cmd := goredis.NewCmd(ctx, args...)
 	cmd.SetErr(client.Process(ctx, sentOnce{cmd}))
-	if cluster, ok := client.(*goredis.ClusterClient); ok && cmd.Err() != nil && !isRefusal(cmd.Err()) {
-		cluster.ReloadState(ctx) // in the background: a replica may have taken over
+	if s.cluster != nil && cmd.Err() != nil && !isRefusal(cmd.Err()) {
+		s.cluster.ReloadState(ctx) // in the background: a replica may have taken over
 	}
 	return cmd
 }
@@ -32,82 +28,21 @@ func isRefusal(err error) bool {
 }
 
 func (l *link) Publish(ctx context.Context, room string, packet []byte) error {
-	if cluster, ok := l.client.(*goredis.ClusterClient); ok {
-		return l.detours.publish(ctx, cluster, l.channel(room), packet)
+	if l.cluster != nil {
+		return l.publishOnCluster(ctx, room, packet)
 	}
-	return sendOnce(ctx, l.client, "publish", l.channel(room), packet).Err()
+	// The role comes second: a master that is handing over holds a PUBLISH until it is a replica.
+	publish := goredis.NewCmd(ctx, "publish", l.channel(room), packet)
+	server := l.greetAfter(ctx, sentOnce{publish})
+	switch {
+	case publish.Err() != nil:
+		return publish.Err()
+	case server.clustered && l.single == nil:
+		return errHiddenCluster
+	case server.role == replica && !server.clustered:
+		return l.leaveReplica(ctx, errors.New("only the subscribers of one server got it"))
+	}
+	return nil
 }
 
-// detourTime is how long a master of a Cluster is avoided after it failed.
-const detourTime = 10 * time.Second
-
-// detours publishes on a Cluster. A room goes through the master of its slot,
-// which keeps its order, or through one other while that master is out of reach.
-type detours struct {
-	around sync.Map // from the failed master's *goredis.Client to a detour
-}
-
-type detour struct {
-	via   *goredis.Client
-	until time.Time
-}
-
-func (d *detours) publish(ctx context.Context, cluster *goredis.ClusterClient, channel string, packet []byte) error {
-	master, err := masterFor(ctx, cluster, channel)
-	if err != nil {
-		return err
-	}
-	if value, ok := d.around.Load(master); ok {
-		if detour := value.(detour); time.Now().Before(detour.until) {
-			if err = sendOnce(ctx, detour.via, "publish", channel, packet).Err(); err != nil {
-				d.around.Delete(master)
-			}
-			return err
-		}
-		d.around.Delete(master)
-	}
-
-	err = sendOnce(ctx, master, "publish", channel, packet).Err()
-	failure, unreachable := errors.AsType[*net.OpError](err)
-	if !unreachable {
-		return err
-	}
-	via := anotherMaster(context.WithoutCancel(ctx), cluster, master)
-	if via == nil {
-		return err
-	}
-	d.around.Store(master, detour{via, time.Now().Add(detourTime)})
-	if failure.Op != "dial" {
-		return err // it may have been published
-	}
-	return sendOnce(ctx, via, "publish", channel, packet).Err()
-}
-
-// masterFor returns the master of a channel's slot or, once the cluster has declared
-// that one failed, always the same other one.
-func masterFor(ctx context.Context, cluster *goredis.ClusterClient, channel string) (*goredis.Client, error) {
-	const otherKeys = 64 // their slots lie all over the range
-	master, err := cluster.MasterForKey(ctx, channel)
-	for key := 0; key < otherKeys && errors.Is(err, goredis.ErrClusterTopologyUnhealthy); key++ {
-		master, err = cluster.MasterForKey(ctx, strconv.Itoa(key))
-	}
-	return master, err
-}
-
-// anotherMaster returns the first that answers, even with a refusal, or nil.
-func anotherMaster(ctx context.Context, cluster *goredis.ClusterClient, failed *goredis.Client) (found *goredis.Client) {
-	ctx, cancel := context.WithTimeout(ctx, detourTime)
-	defer cancel()
-	var first sync.Once
-	_ = cluster.ForEachMaster(ctx, func(ctx context.Context, master *goredis.Client) error { // an error leaves found nil
-		if master == failed {
-			return nil
-		}
-		if err := master.Ping(ctx).Err(); err == nil || isRefusal(err) {
-			first.Do(func() { found = master })
-			cancel()
-		}
-		return nil
-	})
-	return found
-}
+var errHiddenCluster = errors.New("the client's type hides a ClusterClient, so a room's order is lost: give New the ClusterClient itself")

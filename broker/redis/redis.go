@@ -4,7 +4,7 @@
 // A router holds one connection for its subscriptions, one for each room with
 // members, and does all else through the client's pool. Without history, delivery
 // across nodes is at most once: a node misses what is published while it is cut
-// off from the server. docs/brokers.md covers set-up, outages and the stored layout.
+// off from the server. docs/brokers.md covers set-up and outages.
 //
 // # What this package relies on
 //
@@ -18,8 +18,11 @@
 //     of client-output-buffer-limit, is disconnected. Nothing is dropped otherwise.
 //   - After a Sentinel failover the old master keeps its subscribers for some
 //     seconds, and hears nothing from the new one.
+//   - A replica takes a PUBLISH, which only its own subscribers get. HELLO needs no
+//     right, and tells the role. QUIT needs none either.
 //   - Every node of a Cluster takes a PUBLISH or SUBSCRIBE for any channel, also
 //     while the cluster is down. A PUBLISH reaches the other nodes within busLag.
+//     A node that was removed goes on taking both.
 //   - A script is atomic, and NOSCRIPT means that it did not run. Only its first
 //     write is held to maxmemory.
 //
@@ -32,6 +35,7 @@
 //     no node for the slots of a master that the cluster has declared failed.
 //   - A failover client has the address "FailoverClient", and its Dialer asks the
 //     sentinels each time. At a failover it moves its pool, but not a PubSub.
+//   - A Conn is one connection of the pool, which drops it after a failed read.
 //   - A command is sent again after a lost answer, unless its NoRetry says otherwise.
 //     A cluster client then does not look for a new master either.
 //   - Reads and writes ignore the context by default, and end with the client's own
@@ -41,6 +45,7 @@ package redis
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 	"time"
 
@@ -73,28 +78,60 @@ func WithPingInterval(interval time.Duration) Option {
 	return func(s *service) { s.pingInterval = interval }
 }
 
-// New returns a broker for router.WithBroker, on a plain, failover or cluster
-// client. It panics on a Ring, whose servers do not share messages. The caller
-// keeps client, and closes it after the router has shut down.
+// New returns a broker for router.WithBroker, on a plain, failover or cluster client,
+// or a type that embeds one. It panics on a Ring, whose servers do not share messages.
+// The caller keeps client, and closes it after the router has shut down.
 func New(client goredis.UniversalClient, options ...Option) broker.Broker {
-	switch client.(type) {
-	case nil:
+	if client == nil {
 		panic("pollmux/broker/redis: New: the client is nil")
-	case *goredis.Ring:
-		panic("pollmux/broker/redis: New: a Ring cannot carry rooms; use a Client or a ClusterClient")
 	}
 	s := service{client: client, prefix: "pollmux", pingInterval: 5 * time.Second}
+	switch inner := unwrap(client).(type) {
+	case *goredis.Ring:
+		panic("pollmux/broker/redis: New: a Ring cannot carry rooms; use a Client or a ClusterClient")
+	case *goredis.ClusterClient:
+		s.cluster = inner
+	case *goredis.Client:
+		s.single = inner
+	}
 	for _, option := range options {
 		option(&s)
 	}
 	return s
 }
 
+// unwrap returns the client of go-redis that client is or embeds, or nil.
+func unwrap(client goredis.UniversalClient) goredis.UniversalClient {
+	switch client.(type) {
+	case *goredis.Client, *goredis.ClusterClient, *goredis.Ring:
+		return client
+	}
+	value := reflect.Indirect(reflect.ValueOf(client))
+	if value.Kind() != reflect.Struct {
+		return nil
+	}
+	for field, content := range value.Fields() {
+		if field.Anonymous && content.CanInterface() {
+			if inner, ok := content.Interface().(goredis.UniversalClient); ok {
+				return unwrap(inner)
+			}
+		}
+	}
+	return nil
+}
+
 type service struct {
-	client       goredis.UniversalClient
+	client goredis.UniversalClient
+	// One of these is client without its wrapping, unless that hides it.
+	single  *goredis.Client
+	cluster *goredis.ClusterClient
+
 	prefix       string
 	pingInterval time.Duration
 }
+
+// checkInterval is how often a link asks whether its server is still the right one.
+func (s service) checkInterval() time.Duration { return min(time.Second, s.pingInterval) }
 
 // channel needs no escaping, since SUBSCRIBE knows no patterns.
 func (s service) channel(room string) string { return s.prefix + ":" + room }
