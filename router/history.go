@@ -8,7 +8,7 @@ import (
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
-// ErrNotKept is the error of Follow and Position for a room that [WithHistory] does not keep.
+// ErrNotKept is the error of Follow, Position and a [Keyed] Publish for a room that [WithHistory] does not keep.
 var ErrNotKept = rooms.ErrNotKept
 
 // FollowOption changes where [Context.Follow] begins.
@@ -18,6 +18,20 @@ type FollowOption = ctx.FollowOption
 // shows recent lines to a newcomer. It gives fewer if the room's history has no
 // more, or if they would fill half of the connection's write queue.
 func Backlog(n int) FollowOption { return ctx.Backlog(n) }
+
+// FromStart makes a Follow without a position begin with the room's first message, or
+// else reply "missed". It suits a room that holds one answer, piece by piece: a page
+// that reloads gets all of it, or knows that it did not. It comes before a [Backlog].
+// A room whose history has expired counts as a new one.
+func FromStart() FollowOption { return ctx.FromStart() }
+
+// Keyed makes a Publish of v safe to repeat. A kept room takes one value for each key,
+// from all nodes together, within 5 minutes or its history's ttl if that is less. A
+// repeat returns nil. For any other room, Publish returns [ErrNotKept].
+//
+// key has at most 256 bytes, and clients never see it. An empty key, as from a client
+// that does not retry, publishes v each time. Keyed may wrap or be wrapped by [Named].
+func Keyed(key string, v any) any { return rooms.Keyed{Key: key, Value: v} }
 
 // Position returns the position of the newest message of a kept room, on any node.
 // Read it first, then load the state that the room's messages change, and have the

@@ -16,12 +16,20 @@ import (
 // Rooms belong to the router that accepted the connections. A mounted router
 // publishes to the rooms of the routers above it as well.
 func (r *Router) Publish(room string, data any) (err error) {
+	unserved := ErrNotKept // a Keyed value needs only one router that keeps the room
 	for _, owner := range r.lineage(make([]*Router, 0, 4)) {
-		if failure := owner.ready().Hub().Publish(room, data, nil); err == nil {
+		failure := owner.ready().Hub().Publish(room, data, nil)
+		if errors.Is(failure, ErrNotKept) {
+			continue
+		}
+		if unserved = nil; err == nil {
 			err = failure
 		} else {
 			err = errors.Join(err, failure)
 		}
+	}
+	if unserved != nil {
+		return unserved
 	}
 	return err
 }

@@ -132,11 +132,11 @@ func (l *link) clusterNodes() map[string]bool {
 }
 
 func (l *link) leaveNode(addr string) {
-	err := fmt.Errorf("the node %s has left the cluster, and what last went through it may be lost", addr)
+	err := fmt.Errorf("the node %s has failed or left the cluster, and what last went through it may be lost", addr)
 	l.report(err)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if c := l.current; c != nil && c.node == addr {
+	if c := l.current; c != nil && (c.node == addr || l.cluster.Options().ReadOnly) { // such a client may have chosen any replica
 		c.fail(err)
 	}
 }

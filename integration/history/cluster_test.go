@@ -89,9 +89,10 @@ type node struct {
 }
 
 type followRequest struct {
-	Room    string `json:"room" msgpack:"room"`
-	Since   string `json:"since" msgpack:"since"`
-	Backlog int    `json:"backlog" msgpack:"backlog"`
+	Room      string `json:"room" msgpack:"room"`
+	Since     string `json:"since" msgpack:"since"`
+	Backlog   int    `json:"backlog" msgpack:"backlog"`
+	FromStart bool   `json:"fromStart" msgpack:"fromStart"`
 }
 
 func (c *cluster) node() *node {
@@ -123,7 +124,9 @@ func (c *cluster) nodeOn(b broker.Broker) *node {
 	n.UseOpen(func(c *router.Context) { n.opened <- c.Socket() })
 	n.Bind("/follow", func(c *router.Context) {
 		var in followRequest
-		if c.Error = c.Unmarshal(&in); c.Error == nil {
+		if c.Error = c.Unmarshal(&in); in.FromStart {
+			c.Error = c.Follow(in.Room, in.Since, router.FromStart(), router.Backlog(in.Backlog))
+		} else if c.Error == nil {
 			c.Error = c.Follow(in.Room, in.Since, router.Backlog(in.Backlog))
 		}
 	})
@@ -170,9 +173,16 @@ func (n *node) position(room string) string {
 	return position
 }
 
+// fullLink is what the links of both brokers are.
+type fullLink interface {
+	broker.KeyedLink
+	broker.PagedLink
+	broker.MonitoredLink
+}
+
 // tap lies between a node and its real link. It can lose live packets, and counts reads.
 type tap struct {
-	broker.LogLink
+	fullLink
 	broker broker.Broker
 	deaf   atomic.Bool
 	lost   atomic.Int32
@@ -180,22 +190,19 @@ type tap struct {
 }
 
 func (p *tap) Open(deliver func(string, []byte)) broker.Link {
-	p.LogLink = p.broker.Open(func(room string, packet []byte) {
+	p.fullLink = p.broker.Open(func(room string, packet []byte) {
 		if p.deaf.Load() {
 			p.lost.Add(1)
 		} else {
 			deliver(room, packet)
 		}
-	}).(broker.LogLink)
+	}).(fullLink)
 	return p
 }
 
-func (p *tap) OnFailure(report func(error)) { p.LogLink.(broker.MonitoredLink).OnFailure(report) }
-func (p *tap) UnheardRooms() int            { return p.LogLink.(broker.MonitoredLink).UnheardRooms() }
-
-func (p *tap) Read(ctx context.Context, room string, from broker.Position, limit int, keep broker.Retention) ([][]byte, broker.Position, bool, error) {
+func (p *tap) ReadPage(ctx context.Context, room string, from broker.Position, limit, maxBytes int, keep broker.Retention) (broker.Page, error) {
 	p.reads.Add(1)
-	return p.LogLink.Read(ctx, room, from, limit, keep)
+	return p.fullLink.ReadPage(ctx, room, from, limit, maxBytes, keep)
 }
 
 // losing runs publish, and loses the count live packets that it causes for this node.

@@ -56,10 +56,8 @@ func TestGapPastTheLogIsMissedOnALiveConnection(t *testing.T) {
 		a.count("room", 6, 6)
 		f.expectEvent("missed")
 		a.count("room", 7, 7)
-		f.expect("7")
-		if m := plain.next(); string(m.Data) != "7" {
-			t.Errorf("the plain member got %+v", m)
-		}
+		f.expectCount(6, 7)
+		plain.expectCount(6, 7)
 	})
 }
 

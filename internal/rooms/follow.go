@@ -2,7 +2,6 @@ package rooms
 
 import (
 	"cmp"
-	"math"
 
 	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/internal/rooms/history"
@@ -13,6 +12,8 @@ type FollowRequest struct {
 	Room, Since string
 	// Backlog is how many messages back to begin, without Since.
 	Backlog int
+	// FromStart begins before the first message, without Since.
+	FromStart bool
 	// Reply is the id of the first frame.
 	Reply codec.ID
 }
@@ -22,7 +23,7 @@ type FollowRequest struct {
 // or Follow of the room. After an error, nothing has changed or been written.
 func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest) error {
 	name := request.Room
-	if err := cmp.Or(h.requireKept(name), canGetEvents(name, c != nil)); err != nil {
+	if err := cmp.Or(h.requireKept(name), canGetEvents(name, c != nil), h.canStart(request)); err != nil {
 		return err
 	}
 	state, deadline := h.stateOf(m, conn), brokerDeadline()
@@ -36,9 +37,10 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 
 	f := formatOf(c, conn.Compressed())
 	wanted := history.Request{
-		Since:    request.Since,
-		Backlog:  request.Backlog,
-		MaxBytes: (cmp.Or(h.config.MaxWriteQueue, math.MaxInt) - conn.Queued()) / 2,
+		Since:     request.Since,
+		Backlog:   request.Backlog,
+		MaxBytes:  h.replayBytes(conn.Queued()),
+		FromStart: request.FromStart,
 		Frame: func(e *history.Entry) *frame {
 			shared, err := h.entryFrame(feed, e, c, f)
 			if err != nil {

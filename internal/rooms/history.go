@@ -2,9 +2,10 @@ package rooms
 
 import (
 	"bytes"
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
@@ -33,11 +34,12 @@ func (h *Hub) newKeeper() *history.Keeper {
 		return nil
 	}
 	config := history.Config{
-		Size:     wanted.Size,
-		TTL:      wanted.TTL,
-		Audience: followers{h},
-		Timeout:  brokerTimeout,
-		Report:   func(err error) { h.config.Log("reading a room's history failed", err) },
+		Size:        wanted.Size,
+		TTL:         wanted.TTL,
+		Audience:    followers{h},
+		Timeout:     brokerTimeout,
+		Report:      h.config.Log,
+		ReplayBytes: h.replayBytes(0),
 	}
 	if h.relay != nil {
 		link, ok := h.relay.link.(broker.LogLink)
@@ -45,9 +47,14 @@ func (h *Hub) newKeeper() *history.Keeper {
 			h.relay.close()
 			panic(fmt.Sprintf("router.WithHistory: the broker keeps no history: its link, a %T, is no broker.LogLink", h.relay.link))
 		}
-		config.Log = relayedLog{h.relay, link}
+		config.Log = relayedLog{h.relay, link, history.Retention(wanted.Size, wanted.TTL), history.KeyWindow(wanted.TTL)}
 	}
 	return history.NewKeeper(config)
+}
+
+// replayBytes is half of what is free in a write queue.
+func (h *Hub) replayBytes(queued int) int {
+	return (cmp.Or(h.config.MaxWriteQueue, math.MaxInt) - queued) / 2
 }
 
 // admitKept is admit, and also reports whether the room is kept.
@@ -84,14 +91,17 @@ func (h *Hub) Position(name string) (text string, err error) {
 	return history.Text(at), nil
 }
 
-func (h *Hub) publishKept(name string, msg *message, except *member) error {
+func (h *Hub) publishKept(name, key string, msg *message, except *member) error {
+	if len(key) > MaxKeyLength {
+		return errLongKey
+	}
 	_, msg.codecs = h.audience(name)
 	packet, err := h.packet(msg)
 	if err != nil {
 		return err
 	}
 	causes := msg.encoded
-	return h.keeper.Publish(name, packet, brokerDeadline(), func(f *history.Feed, e *history.Entry) error {
+	return h.keeper.Publish(name, key, packet, brokerDeadline(), func(f *history.Feed, e *history.Entry) error {
 		failures := h.deliver(f, e, except)
 		for kind, err := range failures {
 			if err != nil && causes[kind].err != nil {
@@ -144,6 +154,9 @@ func (h *Hub) entryFrame(feed *history.Feed, e *history.Entry, c *codec.Codec, f
 		if e.Packet == nil {
 			return h.frameEvent(c, f, eventAt(feed, e.At, eventMark), nil)
 		}
+		if e.IsGap() {
+			return h.frameEvent(c, f, eventAt(feed, e.At, eventMissed), nil)
+		}
 		var in incoming
 		if in, err = parsePacket(e.Packet); err == nil {
 			in.codecs.add(c)
@@ -178,34 +191,4 @@ func (h followers) Missed(f *history.Feed, head history.Position) {
 func (h followers) Settle(f *history.Feed) {
 	to, _ := h.audience(f.Room())
 	to.relieve()
-}
-
-// relayedLog is a link's log, with the relay's deadlines and errors.
-type relayedLog struct {
-	relay *relay
-	link  broker.LogLink
-}
-
-func (l relayedLog) Restored() <-chan struct{} { return l.link.Restored() }
-
-func (l relayedLog) Append(deadline time.Time, room string, tag uint64, packet []byte, keep broker.Retention) error {
-	return l.relay.call(deadline, "publish to", room, func(ctx context.Context) error {
-		_, err := l.link.Append(ctx, room, tag, packet, keep)
-		return err
-	})
-}
-
-func (l relayedLog) Read(deadline time.Time, room string, from history.Position, limit int, keep broker.Retention) (history.Page, error) {
-	var page history.Page
-	err := l.relay.call(deadline, "read the history of", room, func(ctx context.Context) (err error) {
-		page.Entries, page.Head, page.Found, err = l.link.Read(ctx, room, from, limit, keep)
-		if err == nil && page.Head.Seq == 0 {
-			err = errors.New("the link gave no head")
-		}
-		return err
-	})
-	if err != nil {
-		return history.Page{}, err // the link may still be writing to page
-	}
-	return page, nil
 }

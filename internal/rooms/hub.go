@@ -166,6 +166,9 @@ func (h *Hub) UnheardRooms() int {
 	if h.relay == nil {
 		return 0
 	}
+	if h.keeper != nil { // in an outage the two count the same rooms
+		return max(h.relay.unheardRooms(), h.keeper.Stuck())
+	}
 	return h.relay.unheardRooms()
 }
 

@@ -32,6 +32,7 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 	if except != nil {
 		skipped = except.state.Load()
 	}
+	v, key, keyed := cutKey(v)
 	msg := message{hasValue: true}
 	msg.value = msg.header.Unwrap(v)
 	_, named := v.(codec.Named)
@@ -43,7 +44,9 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 	case err != nil:
 		return err
 	case kept:
-		return h.publishKept(name, &msg, skipped)
+		return h.publishKept(name, key, &msg, skipped)
+	case keyed:
+		return ErrNotKept
 	case named:
 		msg.header.Room = name
 	}
@@ -98,6 +101,7 @@ func (h *Hub) receive(name string, packet []byte) {
 		err = h.fanOut(to, &in.message, nil)
 		if to.feed != nil {
 			h.config.Log("a message was published past a room's history: give every node the same WithHistory", fmt.Errorf("room %q", name))
+			to.feed.Bypassed()
 		}
 	}
 	if err != nil {

@@ -17,17 +17,18 @@ type outgoing struct {
 }
 
 // append is Publish with a log.
-func (k *Keeper) append(room string, packet []byte, deadline time.Time, deliver func(*Feed, *Entry) error) (err error) {
+func (k *Keeper) append(room, key string, packet []byte, deadline time.Time, deliver func(*Feed, *Entry) error) (err error) {
 	runner.Await(func() {
 		tag, f := newTag(), k.find(room)
 		if f == nil {
-			err = k.config.Log.Append(deadline, room, tag, packet, k.keep)
+			_, err = k.config.Log.Append(deadline, room, key, tag, packet)
 			return
 		}
 		out := &outgoing{deliver, make(chan error, 1)}
 		f.reader.expect(tag, out)
 		defer f.reader.expect(tag, nil)
-		if err = k.config.Log.Append(deadline, room, tag, packet, k.keep); err == nil {
+		var added bool
+		if added, err = k.config.Log.Append(deadline, room, key, tag, packet); added {
 			err = f.reader.awaitEcho(out, deadline)
 		}
 	})

@@ -15,6 +15,9 @@ type Feed struct {
 	// mu orders deliveries and the seating of followers.
 	mu   sync.Mutex
 	head Position // zero until the log has been read
+	// start is the position before the room's first message, or zero if that is lost.
+	// It is nil until the log has been asked.
+	start *Position
 
 	// Guarded by the keeper's lock.
 	holds int
@@ -27,6 +30,7 @@ func (k *Keeper) newFeed(room string) *Feed {
 		f.reader = newReader(f)
 	} else {
 		f.head = Position{Seq: 1, Tag: newTag()}
+		f.start = new(f.head)
 	}
 	return f
 }
@@ -55,9 +59,12 @@ func (f *Feed) unlockAndSettle() {
 }
 
 // append is Publish without a log.
-func (f *Feed) append(packet []byte, deliver func(*Feed, *Entry) error) error {
+func (f *Feed) append(key string, packet []byte, deliver func(*Feed, *Entry) error) error {
 	f.lock()
 	defer f.unlockAndSettle()
+	if key != "" && !f.keeper.useKey(f.room, key) {
+		return nil
+	}
 	e := &Entry{At: Position{Seq: f.head.Seq + 1, Tag: newTag()}, Packet: packet}
 	f.advance(e)
 	return deliver(f, e)

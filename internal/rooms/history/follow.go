@@ -3,6 +3,8 @@ package history
 import (
 	"slices"
 	"time"
+
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // Request says where a follower wants to begin.
@@ -11,6 +13,8 @@ type Request struct {
 	Since string
 	// Backlog is how many messages a client without a position gets, at most.
 	Backlog int
+	// FromStart makes a client without a position begin before the first message instead.
+	FromStart bool
 	// MaxBytes bounds the frames of the replay.
 	MaxBytes int
 	// Frame returns the follower's frame for an entry. The feed is locked.
@@ -35,51 +39,110 @@ type shortfall struct {
 // have it. Without an error it leaves the feed locked, for the caller to seat the
 // follower and Unlock: the next delivery is then the entry after the replay.
 func (f *Feed) Follow(request Request, deadline time.Time) (Replay, error) {
+	if request.FromStart && request.Since == "" {
+		start, err := f.awaitStart(deadline)
+		if err != nil {
+			return Replay{}, err
+		}
+		request.Since = Text(start)
+	}
 	since := ParsePosition(request.Since)
 	var tried attempts
 	for {
 		f.lock()
 		entries, found, lacks := f.locate(request, since)
 		var next *round
-		if lacks != (shortfall{}) {
-			next = f.reader.nextAttempt(since, lacks, &tried)
+		if f.reader != nil {
+			next = f.reader.nextAttempt(request, since, lacks, &tried)
 		}
-		if next == nil {
+		switch {
+		case next != nil:
+			f.mu.Unlock()
+			if err := f.reader.await(next, deadline); err != nil {
+				return Replay{}, err
+			}
+		case !tried.framing && isLong(entries):
+			f.mu.Unlock()
+			tried.framing = true
+			runner.Await(func() { f.frameAhead(request, entries) })
+		default:
 			return f.replay(request, entries, found), nil
-		}
-		f.mu.Unlock()
-		if err := f.reader.await(next, deadline); err != nil {
-			return Replay{}, err
 		}
 	}
 }
 
 // attempts is what a follower has waited for so far.
 type attempts struct {
-	catchUp, direct bool
-	deepenings      int
+	verify, catchUp, direct, framing bool
+	deepenings                       int
 }
 
 // nextAttempt asks for the cheapest read that may still make up a shortfall, and
 // returns nil if there is none. The feed is locked.
-func (r *reader) nextAttempt(since Position, lacks shortfall, tried *attempts) *round {
+func (r *reader) nextAttempt(request Request, since Position, lacks shortfall, tried *attempts) *round {
+	const mostDeepenings = 2
 	switch {
-	case r.isUnknown(since):
+	case request.Since == "" && request.Backlog > 0 && !tried.verify && r.failures == 0 && time.Now().After(r.trustedUntil):
+		next := r.request()
+		tried.verify, next.verify = true, true
+		return next
+	case lacks == shortfall{}, since.Seq > 0 && r.isOutOfReach(since):
 	case lacks.behind && tried.catchUp:
 		r.noteUnknown(since)
 	case lacks.behind:
 		tried.catchUp = true
 		return r.requestCatchUp()
-	case since.Seq > 0 && !tried.direct && r.directReads < maxDirectReads:
+	case since.Seq > 0 && !tried.direct && (r.directReads < maxDirectReads || tried.deepenings == mostDeepenings):
 		tried.direct = true
-		return r.requestSince(since)
-	case tried.deepenings < 2:
-		if tried.deepenings++; tried.deepenings == 2 {
+		return r.requestSince(since, request.Frame)
+	case tried.deepenings < mostDeepenings:
+		if tried.deepenings++; tried.deepenings == mostDeepenings {
 			lacks.depth = r.keeper.config.Size
 		}
 		return r.requestDepth(lacks.depth)
 	}
 	return nil
+}
+
+func (f *Feed) awaitStart(deadline time.Time) (Position, error) {
+	f.lock()
+	if f.start == nil {
+		next := f.reader.request()
+		next.start = true
+		f.mu.Unlock()
+		if err := f.reader.await(next, deadline); err != nil {
+			return Position{}, err
+		}
+		f.lock()
+	}
+	defer f.mu.Unlock()
+	return *f.start, nil
+}
+
+// isLong reports whether framing and writing entries may take a worker a millisecond.
+func isLong(entries []*Entry) bool {
+	const longest, eachEntry = 32 << 10, 512
+	work := 0
+	for _, e := range entries {
+		if work += eachEntry + len(e.Packet); work > longest {
+			return true
+		}
+	}
+	return false
+}
+
+// frameAhead makes the frames of a long replay, and lets deliveries in between them.
+func (f *Feed) frameAhead(request Request, entries []*Entry) {
+	for i, space := len(entries)-1, request.MaxBytes; i >= 0 && space >= 0; i-- {
+		space -= f.frameSize(entries[i], request.Frame)
+	}
+}
+
+// frameSize takes the feed's lock.
+func (f *Feed) frameSize(e *Entry, frame func(*Entry) *Frame) int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return len(frame(e).Bytes)
 }
 
 // Unlock ends a Follow.
@@ -105,7 +168,7 @@ func (f *Feed) locate(request Request, since Position) (entries []*Entry, found 
 				wanted--
 			}
 		}
-		if wanted > 0 && f.partial() {
+		if wanted > 0 && f.extent() == partial {
 			lacks.depth = f.depthFor(uint64(request.Backlog))
 		}
 		return slices.Clone(all[first:]), true, lacks
@@ -113,7 +176,7 @@ func (f *Feed) locate(request Request, since Position) (entries []*Entry, found 
 	if first, ok := f.tail.indexAfter(since); ok {
 		return slices.Clone(all[first:]), true, lacks
 	}
-	if distance := f.head.Seq - since.Seq; f.partial() && distance > 0 && (len(all) == 0 || since.Seq < all[0].Previous.Seq) {
+	if distance := f.head.Seq - since.Seq; f.extent() != whole && distance > 0 && since.Seq < f.beforeTail().Seq {
 		lacks.depth = f.depthFor(distance)
 	}
 	return nil, false, lacks
@@ -126,7 +189,7 @@ func (f *Feed) depthFor(count uint64) int {
 	return int(min(size, 2*min(count, size)+16))
 }
 
-// replay frames the newest entries that fit. A backlog may be cut short, but
+// replay frames the newest entries that fit and follow any gap. A backlog may be cut short, but
 // a follower that holds a position gets all or nothing.
 func (f *Feed) replay(request Request, entries []*Entry, found bool) Replay {
 	frames, from := make([]*Frame, len(entries)), f.head
@@ -134,7 +197,7 @@ func (f *Feed) replay(request Request, entries []*Entry, found bool) Replay {
 	for space := request.MaxBytes; first > 0; first-- {
 		e := entries[first-1]
 		frames[first-1] = request.Frame(e)
-		if space -= len(frames[first-1].Bytes); space < 0 {
+		if space -= len(frames[first-1].Bytes); space < 0 || e.IsGap() {
 			break
 		}
 		from = e.Previous

@@ -27,19 +27,22 @@ import (
 // feed reads the log, which finds a last message that was lost.
 const maxQuiet = 15 * time.Second
 
-// Log is a broker.LogLink whose calls return by their deadline.
+// Log is a broker's log whose calls return by their deadline.
 type Log interface {
-	Append(deadline time.Time, room string, tag uint64, packet []byte, keep broker.Retention) error
-	Read(deadline time.Time, room string, from Position, limit int, keep broker.Retention) (Page, error)
+	// Append reports false for a repeat of key, which may be empty for none.
+	Append(deadline time.Time, room, key string, tag uint64, packet []byte) (added bool, err error)
+	Read(deadline time.Time, room string, from Position, limit, maxBytes int) (broker.Page, error)
+	Start(deadline time.Time, room string) (Position, error)
 	Restored() <-chan struct{}
 }
 
-// Page is the result of broker.LogLink.Read.
-type Page struct {
-	Entries [][]byte
-	Head    Position
-	Found   bool
+// Retention returns what to ask of a broker for a history's size and ttl. A room's
+// last read may be a quiet spell before its last member leaves.
+func Retention(size int, ttl time.Duration) broker.Retention {
+	return broker.Retention{Size: size, TTL: max(ttl, ttl+quietFor(ttl))}
 }
+
+func quietFor(ttl time.Duration) time.Duration { return max(min(maxQuiet, ttl/3), time.Millisecond) }
 
 // Audience is the members of the rooms on this node.
 type Audience interface {
@@ -57,40 +60,39 @@ type Config struct {
 	Size     int
 	TTL      time.Duration
 	Audience Audience
+	// ReplayBytes bounds the frames of any replay.
+	ReplayBytes int
 	// Log is nil without a broker.
 	Log Log
 	// Timeout bounds the reads that no caller gave a deadline.
 	Timeout time.Duration
-	// Report is told of a read that failed.
-	Report func(err error)
+	// Report is told of a failure that no call returns.
+	Report func(what string, err error)
 }
 
 // Keeper holds the feeds of one node. It is safe for concurrent use.
 type Keeper struct {
 	config Config
 	quiet  time.Duration
-	keep   broker.Retention
 
-	checks      workqueue.Queue
-	parkedBytes atomic.Int64
-	watch       sync.Once
-	closed      chan struct{}
+	checks       workqueue.Queue
+	waitingBytes atomic.Int64
+	pageBytes    atomic.Int64 // what the way to the broker is thought to carry in time
+	watch        sync.Once
+	closed       chan struct{}
 
 	mu     sync.Mutex // guards the rest, and each feed's holds and tail
 	feeds  table.Map[string, *Feed]
 	memory memory
+	keys   usedKeys       // without a log
+	stuck  map[*Feed]bool // those that deliver nothing until a read works
 }
 
 // NewKeeper returns a keeper with no feeds. It starts no goroutine.
 func NewKeeper(config Config) *Keeper {
-	quiet := max(min(maxQuiet, config.TTL/3), time.Millisecond)
-	return &Keeper{
-		config: config,
-		quiet:  quiet,
-		// The last read may be that long before the last member leaves.
-		keep:   broker.Retention{Size: config.Size, TTL: max(config.TTL, config.TTL+quiet)},
-		closed: make(chan struct{}),
-	}
+	k := &Keeper{config: config, quiet: quietFor(config.TTL), closed: make(chan struct{}), stuck: map[*Feed]bool{}}
+	k.pageBytes.Store(largestPage)
+	return k
 }
 
 // Close ends the keeper's background work. It is called once.
@@ -102,6 +104,7 @@ func (k *Keeper) Close() {
 	if k.memory.expiry != nil {
 		k.memory.expiry.Stop()
 	}
+	k.keys.forget()
 }
 
 func (k *Keeper) isClosed() bool {
@@ -163,19 +166,20 @@ func (k *Keeper) find(room string) *Feed {
 // Publish appends a packet to a room's log, and keeps it. If the room has a feed
 // on this node, Publish returns once the entry has been delivered there, which
 // deliver then does in place of the Audience, and returns its error.
-func (k *Keeper) Publish(room string, packet []byte, deadline time.Time, deliver func(*Feed, *Entry) error) error {
+// It does nothing for a repeat of key, which may be empty for none.
+func (k *Keeper) Publish(room, key string, packet []byte, deadline time.Time, deliver func(*Feed, *Entry) error) error {
 	if k.config.Log != nil {
-		return k.append(room, packet, deadline, deliver)
+		return k.append(room, key, packet, deadline, deliver)
 	}
 	f := k.hold(room)
 	defer f.Release()
-	return f.append(packet, deliver)
+	return f.append(key, packet, deliver)
 }
 
 // Position returns the position of the newest entry of a room's log.
 func (k *Keeper) Position(room string, deadline time.Time) (Position, error) {
 	if k.config.Log != nil {
-		page, err := k.config.Log.Read(deadline, room, Position{}, 0, k.keep)
+		page, err := k.config.Log.Read(deadline, room, Position{}, 0, 1)
 		return page.Head, err
 	}
 	f := k.hold(room)
@@ -196,6 +200,23 @@ func (k *Keeper) Receive(room string, e *Entry) bool {
 	f.reader.accept(e)
 	f.unlockAndSettle()
 	return true
+}
+
+// Stuck counts the rooms whose entries are held back by reads that fail.
+func (k *Keeper) Stuck() int {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return len(k.stuck)
+}
+
+func (k *Keeper) setStuck(f *Feed, stuck bool) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if stuck && !f.tail.dropped {
+		k.stuck[f] = true
+	} else {
+		delete(k.stuck, f)
+	}
 }
 
 func (k *Keeper) checkAfterOutages() {

@@ -15,7 +15,7 @@ const (
 	maxBackfill = MaxMemory / 4
 
 	// feedOverhead stands for the memory of a feed beside its name and entries.
-	feedOverhead = 448
+	feedOverhead = 480
 )
 
 // memory is the account of a keeper. The keeper's lock guards it, and the
@@ -58,7 +58,7 @@ func (k *Keeper) makeRoom() {
 		}
 		f := m.oldest[0]
 		k.trim(f, 1)
-		f.tail.whole = false
+		f.tail.extent = partial
 		k.noteIfBare(f)
 	}
 }
@@ -102,6 +102,7 @@ func (k *Keeper) drop(f *Feed) {
 	k.trim(f, len(f.tail.entries))
 	f.tail.dropped = true
 	k.feeds.Remove(f.room)
+	delete(k.stuck, f)
 	if f.reader != nil {
 		f.reader.stop()
 	}

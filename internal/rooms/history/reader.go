@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	// maxParked and maxParkedBytes bound the live entries that wait for a read, in
+	// maxWaiting and maxWaitingBytes bound the live entries that wait for a read, in
 	// one room and in all. Those past a bound come with the next read.
-	maxParked      = 4096
-	maxParkedBytes = 16 << 20
+	maxWaiting      = 4096
+	maxWaitingBytes = 16 << 20
 
 	// maxUnknown is how many positions a feed remembers not to look for again.
 	maxUnknown = 32
@@ -24,16 +24,20 @@ const (
 type reader struct {
 	*Feed
 
-	// doubt is set while the head may not be where the log goes on from. Live
-	// entries are parked then, even those that seem to follow it: a log that was
+	// unsure is set while the head may not be where the log goes on from. Live
+	// entries wait then, even those that seem to follow it: a log that was
 	// rolled back uses its numbers again.
-	doubt    bool
-	parked   []*Entry
-	overflow bool // an entry could not be parked
+	unsure   bool
+	waiting  []*Entry
+	overflow bool // an entry found no place to wait
 
 	own         map[uint64]*outgoing // by tag
 	unknown     []Position           // looked for, and not in the log
+	tooFar      uint64               // no replay reaches back to this number
 	directReads int
+	// trustedUntil is when the log may first have dropped entries of the tail for their age.
+	trustedUntil time.Time
+	owesGap      bool // a message went past the log, which does not say so yet
 
 	current, next *round
 	running       bool // a goroutine does the rounds
@@ -46,13 +50,13 @@ type reader struct {
 }
 
 func newReader(f *Feed) *reader {
-	r := &reader{Feed: f, doubt: true}
+	r := &reader{Feed: f, unsure: true, trustedUntil: time.Now().Add(f.keeper.config.TTL)}
 	r.timer = time.AfterFunc(time.Hour, r.checkIfQuiet)
 	return r
 }
 
 // stop ends the reader's background work. It needs no lock, and so leaves it to
-// the timer to let go of what is parked.
+// the timer to let go of what waits.
 func (r *reader) stop() {
 	r.stopped.Store(true)
 	r.timer.Reset(0)
@@ -64,13 +68,14 @@ func (r *reader) ended() bool { return r.stopped.Load() || r.keeper.isClosed() }
 func (r *reader) accept(e *Entry) {
 	switch {
 	case r.ended():
-	case r.doubt:
-		r.park(e)
+	case r.unsure:
+		r.holdBack(e)
 	case e.follows(r.head):
 		r.lastHeard = time.Now()
 		r.pass(e)
 	case !r.hasPassed(e.At):
-		r.doubt = true
+		r.unsure = true
+		r.holdBack(e)
 		r.requestCatchUp()
 	}
 }
@@ -86,31 +91,31 @@ func (r *reader) pass(e *Entry) {
 	}
 }
 
-func (r *reader) park(e *Entry) {
-	if len(r.parked) >= maxParked || r.keeper.parkedBytes.Load() >= maxParkedBytes {
+func (r *reader) holdBack(e *Entry) {
+	if len(r.waiting) >= maxWaiting || r.keeper.waitingBytes.Load() >= maxWaitingBytes {
 		r.overflow = true
 		return
 	}
-	r.keeper.parkedBytes.Add(int64(e.cost()))
-	r.parked = append(r.parked, e)
+	r.keeper.waitingBytes.Add(int64(e.cost()))
+	r.waiting = append(r.waiting, e)
 }
 
-func (r *reader) takeParked() (parked []*Entry, overflow bool) {
-	parked, overflow = r.parked, r.overflow
-	r.parked, r.overflow = nil, false
-	for _, e := range parked {
-		r.keeper.parkedBytes.Add(-int64(e.cost()))
+func (r *reader) takeWaiting() (waiting []*Entry, overflow bool) {
+	waiting, overflow = r.waiting, r.overflow
+	r.waiting, r.overflow = nil, false
+	for _, e := range waiting {
+		r.keeper.waitingBytes.Add(-int64(e.cost()))
 	}
-	return parked, overflow
+	return waiting, overflow
 }
 
-// resume ends the doubt after a read that began under it, and goes through the
+// resume follows a read that began while the feed was unsure, and goes through the
 // entries that came meanwhile.
 func (r *reader) resume() {
-	parked, overflow := r.takeParked()
-	r.doubt = false
-	afterHead := 1 + slices.IndexFunc(parked, func(e *Entry) bool { return e.At == r.head })
-	for _, e := range parked[afterHead:] {
+	waiting, overflow := r.takeWaiting()
+	r.unsure = false
+	afterHead := 1 + slices.IndexFunc(waiting, func(e *Entry) bool { return e.At == r.head })
+	for _, e := range waiting[afterHead:] {
 		r.accept(e)
 	}
 	if overflow {
@@ -118,11 +123,13 @@ func (r *reader) resume() {
 	}
 }
 
-func (r *reader) isUnknown(p Position) bool { return slices.Contains(r.unknown, p) }
+func (r *reader) isOutOfReach(p Position) bool {
+	return p.Seq <= r.tooFar || slices.Contains(r.unknown, p)
+}
 
 // noteUnknown saves a read for each further client that held p when the log was lost.
 func (r *reader) noteUnknown(p Position) {
-	if !r.isUnknown(p) {
+	if !r.isOutOfReach(p) {
 		r.unknown = append(r.unknown[max(len(r.unknown)+1-maxUnknown, 0):], p)
 	}
 }

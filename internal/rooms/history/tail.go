@@ -15,14 +15,22 @@ import (
 type tail struct {
 	entries []*Entry // without a gap up to the head
 	trimmed int      // at most this many places before entries are still allocated
-	// whole is set when a read has shown that the log has nothing older.
-	whole   bool
+	extent  extent
 	dropped bool // the feed has ended
 
 	place      int           // in memory.oldest, while there are entries
 	idle, bare *list.Element // in those lists of memory, or nil
 	idleSince  time.Time
 }
+
+// extent is what is known of the entries before a tail.
+type extent uint8
+
+const (
+	partial extent = iota // the log may have some
+	cut                   // it has, but one read of its newest entries does not reach them
+	whole                 // it has none that a replay could use
+)
 
 // extend adds the new head to a tail.
 func (k *Keeper) extend(f *Feed, e *Entry) {
@@ -41,27 +49,24 @@ func (k *Keeper) extend(f *Feed, e *Entry) {
 }
 
 // backfill puts in front of a tail what it lacks of the newest entries of the
-// log. whole says that the log has no others. The feed is locked.
-func (k *Keeper) backfill(f *Feed, newest []*Entry, whole bool) {
+// log. known tells of the entries before those. The feed is locked.
+func (k *Keeper) backfill(f *Feed, newest []*Entry, known extent) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	t, start := &f.tail, f.head
+	t, start := &f.tail, f.beforeTail()
 	if t.dropped {
 		return
-	}
-	if len(t.entries) > 0 {
-		start = t.entries[0].Previous
 	}
 	end := 1 + slices.IndexFunc(newest, func(e *Entry) bool { return e.At == start })
 	first, bytes := end, 0
 	for ; first > 0 && newest[first-1].At == start && end-first+len(t.entries) < k.config.Size; first-- {
 		if bytes += newest[first-1].cost(); bytes > maxBackfill {
-			whole = true // as good as: no write queue takes such a replay
+			known = whole // no write queue takes such a replay
 			break
 		}
 		start = newest[first-1].Previous
 	}
-	t.whole = whole
+	t.extent = known
 	if first == end {
 		return
 	}
@@ -103,7 +108,7 @@ func (k *Keeper) forget(f *Feed) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.trim(f, len(f.tail.entries))
-	f.tail.whole = false
+	f.tail.extent = partial
 }
 
 // indexAfter returns the index of the entry that follows p.
@@ -122,14 +127,24 @@ func (f *Feed) hasPassed(p Position) bool {
 	return found || p == f.head
 }
 
-// depth returns the length of the tail, and whether the log may have older entries.
-func (f *Feed) depth() (length int, partial bool) {
+// reach returns the position that the tail follows, its length and its extent. The feed is locked.
+func (f *Feed) reach() (before Position, length int, known extent) {
 	f.keeper.mu.Lock()
 	defer f.keeper.mu.Unlock()
-	return len(f.tail.entries), f.partial()
+	return f.beforeTail(), len(f.tail.entries), f.extent()
 }
 
-// partial is that second result. The caller holds the keeper's lock.
-func (f *Feed) partial() bool {
-	return f.reader != nil && !f.tail.whole && len(f.tail.entries) < f.keeper.config.Size
+// beforeTail and extent are for a caller that holds the keeper's lock too.
+func (f *Feed) beforeTail() Position {
+	if len(f.tail.entries) == 0 {
+		return f.head
+	}
+	return f.tail.entries[0].Previous
+}
+
+func (f *Feed) extent() extent {
+	if f.reader == nil || len(f.tail.entries) >= f.keeper.config.Size {
+		return whole
+	}
+	return f.tail.extent
 }
