@@ -177,6 +177,7 @@ func TestDeletedLogStartsAnew(t *testing.T) {
 		for _, destroy := range destroyers {
 			old := p.add("room", "a", "b", "c")
 			destroy()
+			p = openLog(t, s.Connect(""), 5) // one that had seen the lost entries might add a gap
 			p.add("room", "new")
 			p.expectGone("room", old[2])
 			p.expectRead("room", newest, 5, "new")

@@ -107,7 +107,7 @@ func TestFailoverThatLosesEntriesIsMissed(t *testing.T) {
 	})
 	a.count("room", 5, 7)
 	staying.expectCount(5, 7)
-	b.follower("room", replicated, "start").expectCount(5, 7)
+	b.follower("room", replicated, "missed").expectNothing()
 	b.follower("room", undone, "missed").expectNothing()
 }
 
@@ -116,11 +116,17 @@ func TestFollowersMissNothingWhenRedisDropsTheSubscriber(t *testing.T) {
 	s := servers.StartRedis(t, "--client-output-buffer-limit", "pubsub 64kb 0 0")
 	c := newCluster(t, s)
 	c.size = 10_000
-	a, b := c.node(), c.node()
+	a := c.node()
+	b, proxy := c.distantNode()
 	f := b.follower("room", "", "start")
 	b.member(asJSON, "plain")
 	f.expectAll(publishThrough(a, func() {
-		must(t, a.Publish("plain", strings.Repeat("x", 512<<10)))
-		servers.Eventually(t, "the log tells", func() bool { return strings.Contains(b.logged(), "client-output-buffer-limit") })
+		proxy.SetRate(100_000)
+		servers.Eventually(t, "Redis drops the subscriber", func() bool {
+			must(t, a.Publish("plain", strings.Repeat("x", 512<<10)))
+			return s.Subscriptions() == 0
+		})
+		proxy.SetRate(0)
+		b.awaitLog("client-output-buffer-limit")
 	}))
 }

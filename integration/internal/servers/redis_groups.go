@@ -1,6 +1,7 @@
 package servers
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -142,4 +143,79 @@ func (c RedisCluster) Client(changes ...func(*goredis.ClusterOptions)) *goredis.
 	client := goredis.NewClusterClient(&options)
 	c[0].t.Cleanup(func() { client.Close() })
 	return client
+}
+
+// Pair is a master and its replica, with nothing that watches them.
+type Pair struct{ Master, Replica *Redis }
+
+// StartPair returns once the replica has the master's data.
+func StartPair(t testing.TB) *Pair {
+	p := &Pair{StartRedis(t, "--repl-diskless-sync-delay", "0"), StartRedis(t, "--repl-diskless-sync-delay", "0")}
+	p.Replica.Do("replicaof", "127.0.0.1", p.Master.port)
+	p.AwaitCopy()
+	return p
+}
+
+// AwaitCopy returns once the replica has all that the master has now.
+func (p *Pair) AwaitCopy() {
+	t, mark := p.Master.t, rand.Text()
+	p.Master.Do("set", "copied", mark)
+	Eventually(t, "the replica has caught up", func() bool { return p.Replica.Admin.Get(t.Context(), "copied").Val() == mark })
+}
+
+// StopCopying leaves the replica behind, with what it has.
+func (p *Pair) StopCopying() { p.Replica.Do("replicaof", "no", "one") }
+
+// Failover swaps the two servers' roles and fields, and moves the addresses in front of
+// them. Open connections stay with the old master, as they do at a managed service.
+func (p *Pair) Failover(addresses ...*Proxy) {
+	p.StopCopying()
+	p.Master.Do("replicaof", "127.0.0.1", p.Replica.port)
+	p.Master, p.Replica = p.Replica, p.Master
+	for _, address := range addresses {
+		address.Redirect(p.Master.Addr())
+	}
+}
+
+// MasterOf returns the master that has a key's slot at the start.
+func (c RedisCluster) MasterOf(key string) *Redis {
+	return c[int(c[0].Admin.ClusterKeySlot(c[0].t.Context(), key).Val())*len(c)/slots]
+}
+
+// Remove gives a master's slots to another, and takes it out as redis-cli does. It goes on running.
+func (c RedisCluster) Remove(leaving, heir *Redis) {
+	t, i := leaving.t, slices.Index(c, leaving)
+	id, err := leaving.Admin.Do(t.Context(), "cluster", "myid").Text()
+	must(t, err)
+	leaving.Do("flushall")
+	for _, s := range c {
+		if s != leaving {
+			s.Do("cluster", "forget", id)
+		}
+	}
+	leaving.Do("cluster", "reset")
+	heir.Do("cluster", "addslotsrange", i*slots/len(c), (i+1)*slots/len(c)-1)
+	for _, s := range c {
+		if s != leaving {
+			s.awaitSlots()
+		}
+	}
+}
+
+// NarrowBus puts a proxy before each node's bus, and returns once the others use those.
+func (c RedisCluster) NarrowBus(bytesPerSecond int) {
+	t := c[0].t
+	for _, s := range c {
+		bus := StartProxy(t, "127.0.0.1:"+s.Admin.ConfigGet(t.Context(), "cluster-port").Val()["cluster-port"])
+		bus.SetRate(bytesPerSecond)
+		_, port, _ := strings.Cut(bus.Addr(), ":")
+		s.Do("config", "set", "cluster-announce-bus-port", port)
+		for _, other := range c {
+			Eventually(t, "the bus goes through the proxy", func() bool {
+				_, line, _ := strings.Cut(other.Admin.ClusterNodes(t.Context()).Val(), "@"+port)
+				line, _, _ = strings.Cut(line, "\n")
+				return strings.Contains(line, " connected")
+			})
+		}
+	}
 }
