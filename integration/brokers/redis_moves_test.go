@@ -156,7 +156,7 @@ func TestRedisClusterClientInAnotherType(t *testing.T) {
 func documentedRights(t *testing.T) (rooms, history, keys, cluster string) {
 	manual, err := os.ReadFile("../../docs/brokers.md")
 	must(t, err)
-	found := regexp.MustCompile("`(\\+[^`]+)`").FindAllStringSubmatch(string(manual), -1)
+	found := regexp.MustCompile("`(\\+[a-z][^`]+)`").FindAllStringSubmatch(string(manual), -1)
 	if len(found) != 4 {
 		t.Fatalf("the manual has the rights %q", found)
 	}

@@ -101,7 +101,7 @@ func TestFollowerTooFarBackCostsNoMoreThanAReplay(t *testing.T) {
 		follow(followRequest{Room: "room", Since: positions[1]}, "missed", 2*replay)
 		follow(followRequest{Room: "room", Since: positions[0]}, "missed", replay/10)
 		follow(followRequest{Room: "room", Since: "1-1"}, "missed", replay/10)
-		follow(followRequest{Room: "room", Backlog: 1000}, "start", 4*replay)
+		follow(followRequest{Room: "room", Backlog: 1000}, "start", 6*replay) // of a log of 25 times that
 		if s, ok := c.server.(*servers.Redis); ok {
 			// Nor does the script copy more: no range that it asks for is long.
 			s.Do("config", "set", "slowlog-log-slower-than", 0, "slowlog-max-len", 1000)

@@ -29,6 +29,8 @@ type faultyService struct {
 	brokers  []broker.Broker
 	proxies  []*servers.Proxy
 	failover func(*rand.Rand)
+	// lossless is set if a failover keeps all that was confirmed.
+	lossless bool
 }
 
 func (s *faultyService) connect(t *testing.T, server servers.Server) {
@@ -52,7 +54,7 @@ func faultyRedis(t *testing.T) (s *faultyService) {
 }
 
 func faultyNATS(t *testing.T) (s *faultyService) {
-	s = new(faultyService)
+	s = &faultyService{lossless: true}
 	group := servers.StartNATSCluster(t)
 	for _, server := range group {
 		s.connect(t, server)
@@ -128,6 +130,7 @@ func publishNumbers(faults, test context.Context, n *node, publisher int, random
 type witness struct {
 	position string
 	got      []numbered
+	missed   int
 	heard    [faultNodes]bool
 }
 
@@ -150,7 +153,7 @@ func (w *witness) visit(ctx context.Context, n *node) error {
 		case f.Code != "":
 			err = fmt.Errorf("the follow failed: %s", f.Data)
 		case f.Event == "missed":
-			w.got = append(w.got, m)
+			w.got, w.missed = append(w.got, m), w.missed+1
 		case f.Event == "":
 			err = json.Unmarshal(f.Data, &m)
 			m.Padding = ""
@@ -200,7 +203,7 @@ func TestRandomFaults(t *testing.T) {
 func tryRandomFaults(t *testing.T, service *faultyService, seed uint64) {
 	c, seeds := newCluster(t, nil), rand.New(rand.NewPCG(seed, 0))
 	fork := func() *rand.Rand { return rand.New(rand.NewPCG(seed, seeds.Uint64())) }
-	c.size, c.ttl = 2000, time.Hour
+	c.size, c.ttl, c.options = 10_000, time.Hour, []router.Option{router.WithMaxWriteQueue(32 << 20)}
 	var nodes []*node
 	var plain []*client
 	for i, b := range service.brokers {
@@ -249,8 +252,9 @@ func tryRandomFaults(t *testing.T, service *faultyService, seed uint64) {
 	endTest()
 	publishing.Wait()
 
-	received, total := 0, 0
+	received, missed, total := 0, 0, 0
 	for i := range witnesses {
+		missed += witnesses[i].missed
 		if w := &witnesses[i]; slices.Contains(w.heard[:], false) {
 			t.Errorf("witness %d did not hear from every publisher again: %v\n%s", i, w.heard, nodes[i%faultNodes].logged())
 		}
@@ -258,14 +262,14 @@ func tryRandomFaults(t *testing.T, service *faultyService, seed uint64) {
 			received, total = received+witnesses[i].check(t, publisher, confirmed[publisher]), total+len(confirmed[publisher])
 		}
 	}
-	if received < total/4 {
-		t.Errorf("only %d of %d deliveries were made", received, total)
+	if received < total/4 || service.lossless && missed > 0 {
+		t.Errorf("only %d of %d deliveries were made, with %d missed", received, total, missed)
 	}
 	for i, member := range plain {
 		servers.Eventually(t, "no room is unheard", func() bool { return nodes[i].Stats().UnheardRooms == 0 })
 		member.awaitHeard(nodes[(i+1)%faultNodes], "plain"+strconv.Itoa(i))
 	}
-	t.Logf("%d of %d deliveries, the rest missed; all rooms heard %v after the faults", received, total, time.Since(healed))
+	t.Logf("%d deliveries and %d missed; all rooms heard %v after the faults", received, missed, time.Since(healed))
 }
 
 // awaitHeard publishes to a plain room until its member gets that.
