@@ -42,7 +42,7 @@ func (b *board) connect(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusUnauthorized)
 		return
 	}
-	err = b.ws.Upgrade(w, r, router.Value("identity", who), pollmuxotel.Link(r))
+	err = pollmuxotel.Upgrade(b.ws, w, r, router.Value("identity", who))
 	if refusal, ok := errors.AsType[*router.HandshakeError](err); ok {
 		refusal.ServeHTTP(w, r)
 	}

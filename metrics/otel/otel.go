@@ -2,19 +2,21 @@
 //
 // [Middleware] makes a span for each message. A connection can last for days, so
 // each message begins a trace of its own, with a link to the span of the handshake:
-// see [Handler] and [Link].
+// see [Handler] and [Upgrade].
 package otel
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
+	"sync"
+	"time"
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/trace"
+	"go.opentelemetry.io/otel/trace/noop"
 
 	"github.com/pollmux/pollmux/router"
 )
@@ -43,6 +45,10 @@ func WithTracerProvider(provider trace.TracerProvider) Option {
 // has the attributes pollmux.socket.id and, after an error, pollmux.error.code. Its
 // status is an error only for the server's own faults: the codes "internal",
 // "timeout" and "busy".
+//
+// So that a sampler sees that name, the span is made when something first asks the
+// context for it, or else at the end, with the message's time as its start. If
+// middleware asks before a route has matched, the sampler sees "message".
 func Middleware(options ...Option) func(*router.Context) {
 	var config config
 	for _, option := range options {
@@ -53,15 +59,43 @@ func Middleware(options ...Option) func(*router.Context) {
 	}
 	tracer := config.provider.Tracer(scope)
 	return func(c *router.Context) {
-		start := []trace.SpanStartOption{trace.WithSpanKind(trace.SpanKindServer)}
-		stored, _ := c.GetFromSocket(linkKey)
-		if handshake, linked := stored.(trace.SpanContext); linked && handshake.IsValid() {
-			start = append(start, trace.WithLinks(trace.Link{SpanContext: handshake}))
-		}
-		ctx, span := tracer.Start(c, cmp.Or(c.Pattern(), unrouted), start...)
-		defer end(span, c) // also after runtime.Goexit
-		c.NextWith(ctx)
+		m := &messageContext{Context: c, message: c, tracer: tracer, began: time.Now()}
+		defer func() { end(m.span(), c) }() // also after runtime.Goexit
+		c.NextWith(m)
 	}
+}
+
+// messageContext holds a message's span, which any goroutine may be the first to ask for.
+type messageContext struct {
+	context.Context
+	message *router.Context
+	tracer  trace.Tracer
+	began   time.Time
+
+	start   sync.Once
+	started trace.Span
+}
+
+// onlySpan has a value for the key under which package trace keeps spans, and for no other.
+var onlySpan = trace.ContextWithSpan(context.Background(), noop.Span{})
+
+func (m *messageContext) Value(key any) any {
+	if onlySpan.Value(key) != nil {
+		return m.span()
+	}
+	return m.Context.Value(key)
+}
+
+func (m *messageContext) span() trace.Span {
+	m.start.Do(func() {
+		options := []trace.SpanStartOption{trace.WithSpanKind(trace.SpanKindServer), trace.WithTimestamp(m.began)}
+		stored, _ := m.message.GetFromSocket(linkKey)
+		if handshake, linked := stored.(trace.SpanContext); linked && handshake.IsValid() {
+			options = append(options, trace.WithLinks(trace.Link{SpanContext: handshake}))
+		}
+		_, m.started = m.tracer.Start(m.message, cmp.Or(m.message.Pattern(), unrouted), options...)
+	})
+	return m.started
 }
 
 func end(span trace.Span, c *router.Context) {
@@ -87,22 +121,4 @@ func end(span trace.Span, c *router.Context) {
 		span.SetAttributes(attribute.String("error.type", code))
 		span.SetStatus(codes.Error, code)
 	}
-}
-
-// Link is an option for [router.Router.Upgrade]. It has the spans of the connection's
-// messages linked to the span in r's context, which otelhttp and its kin put there.
-func Link(r *http.Request) router.UpgradeOption {
-	return router.Value(linkKey, trace.SpanContextFromContext(r.Context()))
-}
-
-// Handler serves ws as ws itself does, and upgrades with [Link].
-func Handler(ws *router.Router) http.Handler {
-	if ws == nil {
-		panic("pollmux: Handler needs a router, got nil")
-	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if refusal, ok := errors.AsType[*router.HandshakeError](ws.Upgrade(w, r, Link(r))); ok {
-			refusal.ServeHTTP(w, r)
-		}
-	})
 }

@@ -57,6 +57,55 @@ func TestMessageIsATraceLinkedToItsHandshake(t *testing.T) {
 	}
 }
 
+func TestHandshakeRecordsItsStatus(t *testing.T) {
+	f := start(t)
+	routes := http.NewServeMux()
+	routes.Handle("GET /", pollmuxotel.Handler(f.ws))
+	handler := otelhttp.NewHandler(routes, "", otelhttp.WithTracerProvider(f.provider))
+	expect := func(status int64) {
+		span := f.next()
+		all := attribute.NewSet(span.Attributes()...)
+		if got, _ := all.Value("http.response.status_code"); got.AsInt64() != status || span.Name() != "GET /" {
+			t.Errorf("the span %q has the status %d, want %d", span.Name(), got.AsInt64(), status)
+		}
+	}
+	routertest.Dial(t, handler)
+	expect(http.StatusSwitchingProtocols)
+	handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil))
+	expect(http.StatusUpgradeRequired)
+}
+
+// dropping is a sampler that drops the traces of one name.
+type dropping string
+
+func (dropping) Description() string { return "by name" }
+
+func (name dropping) ShouldSample(p sdktrace.SamplingParameters) sdktrace.SamplingResult {
+	if p.Name == string(name) {
+		return sdktrace.SamplingResult{Decision: sdktrace.Drop}
+	}
+	return sdktrace.SamplingResult{Decision: sdktrace.RecordAndSample}
+}
+
+func TestSamplerSeesTheRoute(t *testing.T) {
+	f := start(t, sdktrace.WithSampler(sdktrace.ParentBased(dropping("/cursor/:how"))))
+	f.ws.Bind("/cursor/:how", router.Timeout(time.Minute), func(c *router.Context) {
+		if c.Params().Get("how") == "query" {
+			f.query(c)
+		}
+		c.Error = c.Reply("moved")
+	})
+	f.ws.Bind("/save", func(c *router.Context) { c.Error = c.Reply(time.Now()) })
+	client := routertest.Dial(t, f.ws)
+	client.Call("/cursor/query", nil)
+	client.Call("/cursor/plain", nil)
+	var handled time.Time
+	client.Call("/save", nil).Decode(&handled)
+	if span := f.next(); span.Name() != "/save" || span.StartTime().After(handled) {
+		t.Errorf("the first span is %q, from %v; the handler ran at %v", span.Name(), span.StartTime(), handled)
+	}
+}
+
 func TestHandshakeWithoutASpanGivesNoLink(t *testing.T) {
 	f := start(t)
 	for _, handler := range []http.Handler{f.ws, pollmuxotel.Handler(f.ws)} {
@@ -169,9 +218,9 @@ type fixture struct {
 	ended    spans
 }
 
-func start(t *testing.T) fixture {
+func start(t *testing.T, options ...sdktrace.TracerProviderOption) fixture {
 	ended := make(spans, 100)
-	provider := sdktrace.NewTracerProvider(sdktrace.WithSyncer(ended))
+	provider := sdktrace.NewTracerProvider(append(options, sdktrace.WithSyncer(ended))...)
 	ws := router.New(router.WithLogger(slog.New(slog.DiscardHandler)))
 	ws.Use(pollmuxotel.Middleware(pollmuxotel.WithTracerProvider(provider)), json.Middleware())
 	return fixture{t, ws, provider, ended}

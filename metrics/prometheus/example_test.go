@@ -67,7 +67,11 @@ func ExampleNewMiddleware() {
 	_, _, _ = conn.Read(context.Background())
 
 	printSeries(routes, "pollmux_message_duration_seconds_count")
-	// Output: pollmux_message_duration_seconds_count{code="not_found",pattern="/items/:id"} 1
+	// Output:
+	// pollmux_message_duration_seconds_count{code="busy",pattern="/items/:id"} 0
+	// pollmux_message_duration_seconds_count{code="internal",pattern="/items/:id"} 0
+	// pollmux_message_duration_seconds_count{code="not_found",pattern="/items/:id"} 1
+	// pollmux_message_duration_seconds_count{code="timeout",pattern="/items/:id"} 0
 }
 
 func printSeries(metrics http.Handler, name string) {

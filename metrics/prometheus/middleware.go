@@ -29,6 +29,10 @@ const (
 // fixedCodes do not count towards maxOwnCodes.
 var fixedCodes = []string{codeOK, codeClosed, codeOther, "bad_envelope", "bad_data", "no_route", "busy", "timeout", "internal"}
 
+// failureCodes are the server's own faults. Their series start at zero, since
+// rate() does not see what a series was born with.
+var failureCodes = []string{"internal", "timeout", "busy"}
+
 var defaultBuckets = []float64{.0001, .0005, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
 
 // started lets a message be timed by the monotonic clock alone. time.Now reads two.
@@ -42,8 +46,12 @@ var started = time.Now()
 // ended before the handler could finish, or else [router.Context.ErrorCode].
 // Of the program's own codes the first 64 get a series. Later ones, and any that is
 // empty or over 64 bytes, count as "other".
+//
+// A pattern's first message gives it a series for each of "internal", "timeout" and
+// "busy". The counter pollmux_message_failures_total has those codes from the start.
 type Middleware struct {
 	durations *prometheus.HistogramVec
+	failures  *prometheus.CounterVec
 	series    atomic.Pointer[map[labels]prometheus.Observer] // replaced, never changed
 
 	mu    sync.Mutex // guards codes, and the replacing of series
@@ -83,6 +91,13 @@ func NewMiddleware(options ...MiddlewareOption) *Middleware {
 		Help:    "Time that handlers took over a message, by route pattern and error code.",
 		Buckets: config.buckets,
 	}, []string{"pattern", "code"})}
+	m.failures = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "pollmux_message_failures_total",
+		Help: "Messages that failed by the server's own fault, by error code.",
+	}, []string{"code"})
+	for _, code := range failureCodes {
+		m.failures.WithLabelValues(code)
+	}
 	for _, code := range fixedCodes {
 		m.codes[code] = true
 	}
@@ -98,10 +113,16 @@ func (m *Middleware) Handle(c *router.Context) {
 }
 
 // Describe implements [prometheus.Collector].
-func (m *Middleware) Describe(out chan<- *prometheus.Desc) { m.durations.Describe(out) }
+func (m *Middleware) Describe(out chan<- *prometheus.Desc) {
+	m.durations.Describe(out)
+	m.failures.Describe(out)
+}
 
 // Collect implements [prometheus.Collector].
-func (m *Middleware) Collect(out chan<- prometheus.Metric) { m.durations.Collect(out) }
+func (m *Middleware) Collect(out chan<- prometheus.Metric) {
+	m.durations.Collect(out)
+	m.failures.Collect(out)
+}
 
 func (m *Middleware) observe(c *router.Context, begin time.Duration) {
 	took := time.Since(started) - begin
@@ -109,6 +130,9 @@ func (m *Middleware) observe(c *router.Context, begin time.Duration) {
 	series, known := (*m.series.Load())[key]
 	if !known {
 		series = m.add(key)
+	}
+	if key.code != codeOK && slices.Contains(failureCodes, key.code) {
+		m.failures.WithLabelValues(key.code).Inc()
 	}
 	series.Observe(took.Seconds())
 }
@@ -136,7 +160,11 @@ func (m *Middleware) add(key labels) prometheus.Observer {
 	all := *m.series.Load()
 	series, known := all[key]
 	if !known {
-		series = m.durations.WithLabelValues(strings.ToValidUTF8(key.pattern, "\uFFFD"), strings.ToValidUTF8(key.code, "\uFFFD"))
+		pattern := strings.ToValidUTF8(key.pattern, "\uFFFD")
+		for _, code := range failureCodes {
+			m.durations.WithLabelValues(pattern, code)
+		}
+		series = m.durations.WithLabelValues(pattern, strings.ToValidUTF8(key.code, "\uFFFD"))
 		all = maps.Clone(all)
 		all[key] = series
 		m.series.Store(&all)

@@ -58,11 +58,32 @@ func TestMessagesAreCountedByPatternAndCode(t *testing.T) {
 		f.call(conn, frame)
 		want[duration+series]++
 	}
-	for series := range f.await(want) {
-		if _, wanted := want[series]; !wanted && strings.HasPrefix(series, duration) {
+	for series, count := range f.await(want) {
+		if _, wanted := want[series]; !wanted && count > 0 && strings.HasPrefix(series, duration) {
 			t.Errorf("there is a series %s", series)
 		}
 	}
+}
+
+func TestFailuresStartAtZero(t *testing.T) {
+	const failures = "pollmux_message_failures_total"
+	f := startTimed(t, func(ws *router.Router) {
+		ws.Bind("/fine", func(c *router.Context) { c.Error = c.Reply("ok") })
+		ws.Bind("/fail", func(c *router.Context) { c.Error = errors.New("disk full") })
+	})
+	expectZeros := func(all map[string]float64, form string) {
+		for _, code := range []string{"internal", "timeout", "busy"} {
+			if count, there := all[fmt.Sprintf(form, code)]; !there || count != 0 {
+				t.Errorf(form+" is %v, there: %v", code, count, there)
+			}
+		}
+	}
+	expectZeros(f.await(nil), failures+"/%s")
+	conn := f.dial()
+	f.call(conn, `{"path":"/fine"}`)
+	expectZeros(f.await(map[string]float64{duration + "/ok//fine": 1}), duration+"/%s//fine")
+	f.call(conn, `{"path":"/fail"}`)
+	f.await(map[string]float64{failures + "/internal": 1, duration + "/internal//fail": 1})
 }
 
 func TestClientThatLeavesIsNoInternalError(t *testing.T) {
@@ -120,8 +141,12 @@ func TestTimeFallsInItsBucket(t *testing.T) {
 	families, _ := f.registry.Gather()
 	var buckets []uint64
 	for _, family := range families {
-		for _, bucket := range family.GetMetric()[0].GetHistogram().GetBucket() {
-			buckets = append(buckets, bucket.GetCumulativeCount())
+		for _, metric := range family.GetMetric() {
+			if histogram := metric.GetHistogram(); histogram.GetSampleCount() > 0 {
+				for _, bucket := range histogram.GetBucket() {
+					buckets = append(buckets, bucket.GetCumulativeCount())
+				}
+			}
 		}
 	}
 	if fmt.Sprint(buckets) != "[0 1]" {
