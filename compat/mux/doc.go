@@ -26,7 +26,8 @@
 //  1. A route whose path does not match cannot turn a 405 into a 404, and
 //     neither can a subrouter that holds only such routes.
 //  2. The stock 405 response carries an Allow header.
-//  3. Request.Pattern holds the route's path template before middleware runs.
+//  3. Request.Pattern holds the route's path template before middleware runs,
+//     in place of any pattern that it had.
 //  4. A redirect keeps the request's escapes and never leaves the site.
 //
 // More is available on request: [Router.SetPathValues],

@@ -138,6 +138,19 @@ func TestPatternIsSetBeforeMiddlewareAndSeenFromOutside(t *testing.T) {
 	}
 }
 
+func TestPatternReplacesAnEarlierOne(t *testing.T) {
+	r, outer := mux.NewRouter(), http.NewServeMux()
+	r.Handle("/api/users/{id}", say("user"))
+	outer.Handle("/api/", r)
+	for _, handler := range []http.Handler{outer, r} {
+		req := httptest.NewRequest(http.MethodGet, "/api/users/7", nil)
+		req.Pattern = "/set/by/hand"
+		if handler.ServeHTTP(httptest.NewRecorder(), req); req.Pattern != "/api/users/{id}" {
+			t.Errorf("under %T the pattern is %q", handler, req.Pattern)
+		}
+	}
+}
+
 func TestFirstRouteWinsInALargeTable(t *testing.T) {
 	r := mux.NewRouter()
 	for i := range 1000 {
