@@ -193,6 +193,8 @@ func (g generator) object(t reflect.Type, depth int) string {
 		for range pick(g, 0, 1, 1, 1, 1, 1, 2) {
 			value := g.document(field.Type, depth-1)
 			if option == "string" && !strings.ContainsAny(value[:1], "[{") {
+				// Here encoding/json refuses half a surrogate pair from Go 1.27 on. The codec still takes it.
+				value = strings.NewReplacer(`\ud83d\ude00`, `\ud83d\ude00`, `\ud83d`, "", `\uDE00`, "").Replace(value)
 				quoted, _ := stdjson.Marshal(value)
 				value = string(quoted)
 			}
