@@ -1,4 +1,5 @@
 # The root module's tests on each kind of poller: epoll, kqueue and the fallback.
+# On Linux they run on the two newest releases of Go.
 # .ci/run has the full checks, which need Linux.
 name: test
 
@@ -17,6 +18,9 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
+        go: [stable]
+        include:
+          - { os: ubuntu-latest, go: oldstable }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     env:
@@ -27,7 +31,7 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-go@v6
         with:
-          go-version: stable
+          go-version: ${{ matrix.go }}
       - uses: actions/setup-node@v5
         with:
           node-version: 22
