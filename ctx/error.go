@@ -2,6 +2,8 @@ package ctx
 
 import (
 	"fmt"
+
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // Error is an answer that tells the client what went wrong. As a Context's Error,
@@ -9,8 +11,8 @@ import (
 //
 //	{"id":…,"code":"not_found","data":{"error":"no such item"}}
 //
-// and logged at debug level only. The router's own errors have the codes
-// bad_envelope, bad_data, no_route, busy, timeout and internal.
+// and logged at debug level only. The router's own errors have codes too, such as
+// router.CodeNoRoute.
 type Error struct {
 	Code, Message string
 	Fields        map[string]string // field name to problem
@@ -35,3 +37,16 @@ func (e *Error) Error() string {
 
 // Unwrap leads to what Errorf wrapped.
 func (e *Error) Unwrap() error { return e.cause }
+
+// As is how the router finds an Error behind others, through errors.As.
+func (e *Error) As(target any) bool {
+	found, ok := target.(**protocol.Error)
+	if ok {
+		*found = e.answer()
+	}
+	return ok
+}
+
+func (e *Error) answer() *protocol.Error {
+	return &protocol.Error{Code: e.Code, Message: e.Error(), Fields: e.Fields}
+}

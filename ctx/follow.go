@@ -30,17 +30,9 @@ func FromStart() FollowOption { return FollowOption{fromStart: true} }
 // first, and Leave ends it. The error is router.ErrNotKept for a room without
 // history. After any error, nothing has been sent or joined.
 func (c *Context) Follow(room, since string, options ...FollowOption) error {
-	s := c.socket
-	if s.conn.Closed() || s.endpoint == detached {
-		return ErrClosed
-	}
-	request := rooms.FollowRequest{Room: room, Since: since, Reply: c.replyID()}
+	request := rooms.FollowRequest{Room: room, Since: since}
 	for _, option := range options {
 		request.Backlog, request.FromStart = option.backlog, request.FromStart || option.fromStart
 	}
-	err := s.endpoint.hub.Follow(&s.member, (*roomConn)(s), s.roomCodec(), request)
-	if err == nil {
-		c.markReplied()
-	}
-	return err
+	return c.core().Follow(request)
 }

@@ -1,14 +1,6 @@
 package ctx
 
-import (
-	"errors"
-	"iter"
-	"log/slog"
-	"runtime/debug"
-
-	"github.com/pollmux/pollmux/internal/frame"
-	"github.com/pollmux/pollmux/internal/wsconn"
-)
+import "iter"
 
 // EventKind says what an Event is.
 type EventKind int
@@ -34,45 +26,3 @@ type Event struct {
 // not take events, the client is slowed down. When it returns the connection
 // closes: with StatusNormalClosure, or after an error or a panic with StatusInternalError.
 type SessionFunc func(s *Socket, events iter.Seq[Event]) error
-
-type session struct {
-	wsconn.Session
-	socket *Socket
-	serve  SessionFunc
-	ended  bool // EventClose has been yielded
-}
-
-func (n *session) Do() (reusable bool) {
-	s := n.socket
-	n.Begin()
-	defer func() {
-		if value := recover(); value != nil {
-			s.endpoint.log.Log(slog.LevelError, "pollmux: handler panicked",
-				slog.Any("error", value), slog.String("stack", string(debug.Stack())))
-		}
-		s.CloseWithStatus(StatusInternalError, "")
-	}()
-	if err := n.serve(s, n.events); err == nil {
-		s.Close()
-	} else if !errors.Is(err, ErrClosed) {
-		s.endpoint.log.Log(slog.LevelError, "pollmux: unhandled error", slog.Any("error", err))
-	}
-	return false
-}
-
-func (n *session) events(yield func(Event) bool) {
-	for !n.ended {
-		op, payload, ok := n.Receive()
-		event := Event{Kind: EventBinary, Data: payload}
-		switch {
-		case !ok:
-			n.ended, event.Kind = true, EventClose
-			event.Status, event.Reason, _ = n.socket.CloseStatus()
-		case op == frame.Text:
-			event.Kind = EventText
-		}
-		if !yield(event) {
-			return
-		}
-	}
-}

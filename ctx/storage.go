@@ -1,68 +1,29 @@
 package ctx
 
-import (
-	"sync"
-	"sync/atomic"
-)
+// Set stores a value for the later handlers of this message.
+func (c *Context) Set(key string, value any) { c.core().Set(key, value) }
 
-// storage is what only some sockets need.
-type storage struct {
-	// Fixed before the connection opens.
-	session   *session    // set when a function, not the routes, gets the messages
-	inherited map[any]any // values of the request's context
+// Get returns a value stored with Set. For one that was stored on the connection, as
+// by router.Value at the upgrade, use [Context.GetFromSocket].
+func (c *Context) Get(key string) (any, bool) { return c.core().Get(key) }
 
-	expecting atomic.Bool // there are requests or streams
-	answered  *request    // from Inspect to Job; owned by the loop
-
-	mu       sync.Mutex // guards the rest
-	values   map[string]any
-	requests map[string]*request
-	streams  map[string]*stream
-	cancels  []earlyCancel
-}
-
-var noStorage storage
-
-// noteExpecting needs mu.
-func (st *storage) noteExpecting() { st.expecting.Store(len(st.requests)+len(st.streams) > 0) }
-
-// stored returns the storage, for reading the fields that need no lock.
-func (s *Socket) stored() *storage {
-	if st := s.storage.Load(); st != nil {
-		return st
+// MustGet is Get, but panics if there is no value.
+func (c *Context) MustGet(key string) any {
+	value, ok := c.Get(key)
+	if !ok {
+		panic("key not found")
 	}
-	return &noStorage
+	return value
 }
 
-func (s *Socket) needStorage() *storage {
-	if s.storage.Load() == nil {
-		s.storage.CompareAndSwap(nil, new(storage))
-	}
-	return s.storage.Load()
-}
+// Delete removes a value stored with Set.
+func (c *Context) Delete(key string) { c.core().Delete(key) }
 
 // Set stores a value for the life of the connection.
-func (s *Socket) Set(key string, value any) {
-	st := s.needStorage()
-	st.mu.Lock()
-	defer st.mu.Unlock()
-	if st.values == nil {
-		st.values = map[string]any{}
-	}
-	st.values[key] = value
-}
+func (s *Socket) Set(key string, value any) { s.core().Set(key, value) }
 
-// Get returns a value stored with Set.
-func (s *Socket) Get(key string) (any, bool) {
-	st := s.storage.Load()
-	if st == nil {
-		return nil, false
-	}
-	st.mu.Lock()
-	defer st.mu.Unlock()
-	value, ok := st.values[key]
-	return value, ok
-}
+// Get returns a value stored with Set, or with router.Value at the upgrade.
+func (s *Socket) Get(key string) (any, bool) { return s.core().Get(key) }
 
 // MustGet is Get, but panics if there is no value.
 func (s *Socket) MustGet(key string) any {
@@ -74,10 +35,16 @@ func (s *Socket) MustGet(key string) any {
 }
 
 // Delete removes a value stored with Set.
-func (s *Socket) Delete(key string) {
-	if st := s.storage.Load(); st != nil {
-		st.mu.Lock()
-		defer st.mu.Unlock()
-		delete(st.values, key)
-	}
-}
+func (s *Socket) Delete(key string) { s.core().Delete(key) }
+
+// SetOnSocket is [Socket.Set].
+func (c *Context) SetOnSocket(key string, value any) { c.Socket().Set(key, value) }
+
+// GetFromSocket is [Socket.Get].
+func (c *Context) GetFromSocket(key string) (any, bool) { return c.Socket().Get(key) }
+
+// MustGetFromSocket is [Socket.MustGet].
+func (c *Context) MustGetFromSocket(key string) any { return c.Socket().MustGet(key) }
+
+// DeleteFromSocket is [Socket.Delete].
+func (c *Context) DeleteFromSocket(key string) { c.Socket().Delete(key) }

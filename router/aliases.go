@@ -22,7 +22,7 @@ type Context = ctx.Context
 type Socket = ctx.Socket
 
 // Handler is a value with the method Handle(*Context). Wherever one is registered,
-// a plain func(*Context) will do too.
+// a plain func(*Context) will do too, and so will a func(*Context) error.
 type Handler = ctx.Handler
 
 // HandlerFunc is a handler in the form of a func(*Context).
@@ -74,6 +74,7 @@ type EventKind = ctx.EventKind
 var (
 	ErrClosed       = ctx.ErrClosed         // a send on a connection that has closed
 	ErrBusy         = ctx.ErrBusy           // a handler was skipped at the bound of WithMaxBlocked
+	ErrUnavailable  = rooms.ErrUnavailable  // the broker failed a Join or a Follow
 	ErrContextFreed = ctx.ErrContextFreed   // Unmarshal after the handler has returned
 	ErrRoomName     = rooms.ErrRoomName     // a room's name is too long, or unfit for the call
 	ErrTooManyRooms = rooms.ErrTooManyRooms // a connection is in 1,024 rooms already

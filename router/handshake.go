@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
-	"strconv"
 
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
@@ -44,22 +43,13 @@ func refuse(status int, reason string, headers ...string) *HandshakeError {
 	return e
 }
 
-// noteRefusal counts and logs e, and returns it. Each status has a line of its own,
-// so that a flood of one does not hide the others. The query and the offered
-// subprotocols are left out, because clients put credentials in them.
+// noteRefusal counts and logs e, and returns it.
 func (r *Router) noteRefusal(req *http.Request, e *HandshakeError) error {
-	r.refused.Add(1)
 	level := slog.LevelWarn
 	if req.Header[handshake.VersionHeader] == nil && req.Header["Upgrade"] == nil {
 		level = slog.LevelInfo // no WebSocket client sent it
 	}
-	brief := func(key, text string) slog.Attr { return slog.String(key, fmt.Sprintf("%.200s", text)) }
-	path := ""
-	if req.URL != nil {
-		path = req.URL.Path
-	}
-	r.ready().Log().Log(level, "pollmux: upgrade refused with "+strconv.Itoa(e.Status), brief("cause", e.reason),
-		brief("remote", req.RemoteAddr), brief("host", req.Host), brief("path", path), brief("origin", req.Header.Get("Origin")))
+	r.ready().NoteRefusal(req, level, e.Status, e.reason)
 	return e
 }
 

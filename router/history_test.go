@@ -78,7 +78,7 @@ func TestMemberWithoutACodecGetsAKeptRoomsBytesAndNoEvents(t *testing.T) {
 	ws := wstest.NewRouter(t, router.WithHistory(everyRoom, 10, time.Minute))
 	ws.Use(func(c *router.Context) {
 		for _, err := range []error{c.Follow("a", ""), errors.Join(c.Join("a"), c.WatchPresence("a"))} {
-			if err == nil || !strings.Contains(err.Error(), "built-in codec") {
+			if err == nil || !strings.Contains(err.Error(), "a codec") {
 				t.Errorf("without a codec: %v", err)
 			}
 		}

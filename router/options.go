@@ -169,14 +169,4 @@ func (r *Router) SetPingTimeout(d time.Duration) {
 	r.change(func(s *settings.Settings) { s.PingTimeout = d })
 }
 
-func (r *Router) change(option Option) {
-	r.ready()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	changed := *r.settings.Load()
-	option(&changed)
-	r.settings.Store(&changed)
-	if group := r.group.Load(); group != nil {
-		group.SetLimits(changed.Limits)
-	}
-}
+func (r *Router) change(option Option) { r.ready().Change(option) }

@@ -48,7 +48,7 @@ func (r *Router) Sockets(room string) iter.Seq[*Socket] {
 	return func(yield func(*Socket) bool) {
 		for _, owner := range r.lineage(make([]*Router, 0, 4)) {
 			for _, s := range owner.ready().Sockets(room) {
-				if !yield(s) {
+				if !yield((*Socket)(s)) {
 					return
 				}
 			}
@@ -91,7 +91,7 @@ func (r *Router) lineage(known []*Router) []*Router {
 
 // mountIn lets parent's connections use r's codecs, and r reach parent's rooms.
 func (r *Router) mountIn(parent *Router) {
-	parent.ready().Mounted(r.ready())
+	parent.ready().Mounted(r.ready().Endpoint)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	parents := []*Router{parent}

@@ -4,8 +4,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pollmux/pollmux/internal/dispatch"
+	"github.com/pollmux/pollmux/internal/exec/schedule"
 	"github.com/pollmux/pollmux/internal/pattern"
-	"github.com/pollmux/pollmux/internal/schedule"
 )
 
 // RouterHandler is a handler with routes of its own, such as a mounted *Router.
@@ -54,7 +55,7 @@ func (r *Router) PublicBind(path string, handlers ...any) {
 // If the chain ends with Error set, as after a panic, none of the client's messages
 // runs and the connection closes: with 1008 and the message of an [*Error], or else 1011.
 func (r *Router) UseOpen(handlers ...any) {
-	r.ready().Add(schedule.OpenHook, nil, false, asHooks(handlers, openHook))
+	r.ready().Add(schedule.OpenHook, nil, false, hooksOf(handlers, openHook))
 }
 
 // UseClose adds hooks that run exactly once when a connection has closed, however
@@ -62,22 +63,22 @@ func (r *Router) UseOpen(handlers ...any) {
 // the client did, they come after its messages, but do not wait for a message's last
 // handler once that has taken 100 ms.
 func (r *Router) UseClose(handlers ...any) {
-	r.ready().Add(schedule.CloseHook, nil, false, asHooks(handlers, closeHook))
+	r.ready().Add(schedule.CloseHook, nil, false, hooksOf(handlers, closeHook))
 }
 
 // Handle runs the router's routes inside another router. That one's chain goes on
 // only if they run out. Of a mounted router only the routes count: not its hooks
 // or options.
-func (r *Router) Handle(c *Context) { r.ready().Run(schedule.Ordinary, c) }
+func (r *Router) Handle(c *Context) { r.ready().Run(schedule.Ordinary, (*dispatch.Context)(c)) }
 
 // HandleOpen runs the router's open hooks, for a parent that passes it to UseOpen.
-func (r *Router) HandleOpen(c *Context) { r.ready().Run(schedule.OpenHook, c) }
+func (r *Router) HandleOpen(c *Context) { r.ready().Run(schedule.OpenHook, (*dispatch.Context)(c)) }
 
 // HandleClose runs the router's close hooks, for a parent that passes it to UseClose.
-func (r *Router) HandleClose(c *Context) { r.ready().Run(schedule.CloseHook, c) }
+func (r *Router) HandleClose(c *Context) { r.ready().Run(schedule.CloseHook, (*dispatch.Context)(c)) }
 
 func (r *Router) add(p *pattern.Pattern, bound bool, handlers []any) {
-	r.ready().Add(schedule.Ordinary, p, bound, handlers)
+	r.ready().Add(schedule.Ordinary, p, bound, actionsOf(handlers))
 	for _, handler := range handlers {
 		r.remember(handler, p)
 		if child, ok := handler.(RouterHandler); ok {
@@ -104,19 +105,34 @@ func is[T any](value any) bool {
 func openHook(h OpenHandler) HandlerFunc   { return h.HandleOpen }
 func closeHook(h CloseHandler) HandlerFunc { return h.HandleClose }
 
-// asHooks turns each H into a handler that goes on by itself.
-func asHooks[H any](handlers []any, method func(H) HandlerFunc) []any {
-	hooks := slices.Clone(handlers)
-	for i, handler := range hooks {
+// hooksOf turns each H into a handler that goes on by itself.
+func hooksOf[H any](handlers []any, method func(H) HandlerFunc) []dispatch.Action {
+	actions := make([]dispatch.Action, len(handlers))
+	for i, handler := range handlers {
 		if h, ok := handler.(H); ok {
 			run := method(h)
-			hooks[i] = func(c *Context) {
+			handler = func(c *Context) {
 				run(c)
 				c.Next()
 			}
 		}
+		actions[i] = actionOf(handler)
+		actions[i].Source = handlers[i]
 	}
-	return hooks
+	return actions
+}
+
+func actionsOf(handlers []any) []dispatch.Action {
+	actions := make([]dispatch.Action, len(handlers))
+	for i, handler := range handlers {
+		actions[i] = actionOf(handler)
+	}
+	return actions
+}
+
+func actionOf(handler any) dispatch.Action {
+	run := dispatch.FuncOf[Context, HandlerFunc](handler, func(c *Context, err error) { c.Error = err })
+	return dispatch.Action{Handle: func(c *dispatch.Context) { run((*Context)(c)) }, Codec: encodingOf(run), Source: handler}
 }
 
 func mustParse(parse func(string) (*pattern.Pattern, error), text string) *pattern.Pattern {

@@ -28,9 +28,9 @@ type Stats struct {
 
 // Stats returns the router's counters.
 func (r *Router) Stats() Stats {
-	stats := Stats{Refused: r.refused.Load(), Closes: map[Status]uint64{}}
+	stats := Stats{Refused: r.ready().Refused(), Closes: map[Status]uint64{}}
 	r.addRoomStats(&stats)
-	group := r.group.Load()
+	group := r.ready().Group()
 	if group == nil {
 		return stats
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+
+	"github.com/pollmux/pollmux/internal/dispatch"
 )
 
 type typed struct {
@@ -47,7 +49,7 @@ func Typed[In, Out any](handler func(c *Context, in In) (Out, error)) Handler {
 //
 // The client can cancel. That ends c, makes send fail, and no more frames follow.
 // A stream is detached, as by [Context.Detach], and counts against [WithMaxBlocked].
-// It needs the JSON, MessagePack or protobuf codec.
+// It needs a codec.
 func Stream[In, Out any](handler func(c *Context, in In, send func(Out) error) error) Handler {
 	if handler == nil {
 		panic("router.Stream: the handler is nil")
@@ -56,8 +58,8 @@ func Stream[In, Out any](handler func(c *Context, in In, send func(Out) error) e
 	return &typed{in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](), stream: true, handle: func(c *Context) {
 		in, err := read(c)
 		if err == nil {
-			err = core.Stream(c, func(c *Context, send func(any) error) error {
-				return handler(c, in, func(item Out) error { return send(item) })
+			err = (*dispatch.Context)(c).Stream(func(c *dispatch.Context, send func(any) error) error {
+				return handler((*Context)(c), in, func(item Out) error { return send(item) })
 			})
 		}
 		if err != nil {
@@ -81,7 +83,7 @@ func readerFor[In any]() func(*Context) (In, error) {
 		}
 		in, err = validate(in)
 		if _, coded := errors.AsType[*Error](err); err != nil && !coded {
-			err = Errorf("bad_data", "%w", err)
+			err = Errorf(CodeBadData, "%w", err)
 		}
 		return in, err
 	}

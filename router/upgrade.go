@@ -2,16 +2,16 @@ package router
 
 import (
 	"errors"
-	"log/slog"
 	"net/http"
 	"slices"
 
 	"github.com/pollmux/pollmux/internal/accept"
-	"github.com/pollmux/pollmux/internal/frame"
+	"github.com/pollmux/pollmux/internal/dispatch"
+	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
-	"github.com/pollmux/pollmux/internal/wsconn"
-	"github.com/pollmux/pollmux/netpoll"
+	"github.com/pollmux/pollmux/internal/transport/ws"
+	"github.com/pollmux/pollmux/internal/transport/ws/frame"
 )
 
 // UpgradeOption configures one upgrade.
@@ -20,7 +20,8 @@ type UpgradeOption func(*settings.Upgrade)
 // Protocol confirms a subprotocol. The upgrade fails unless the client offered it.
 func Protocol(name string) UpgradeOption { return func(u *settings.Upgrade) { u.Protocol = name } }
 
-// Value puts a value in the socket's storage before anything runs on it.
+// Value puts a value in the socket's storage before anything runs on it. Read it with
+// [ctx.Context.GetFromSocket] or [ctx.Socket.Get], not with the Context's Get or Value.
 func Value(key string, value any) UpgradeOption {
 	return func(u *settings.Upgrade) {
 		if u.Values == nil {
@@ -38,8 +39,7 @@ func ContextValues(keys ...any) UpgradeOption {
 
 // ServeHTTP upgrades the request, or answers with the reason why it cannot.
 func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
-	r.ready()
-	if r.settings.Load().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) {
+	if r.ready().Settings().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) {
 		_ = r.noteRefusal(req, refuse(http.StatusBadRequest, "the request lacks the header Upgrade: websocket"))
 		w.WriteHeader(http.StatusBadRequest)
 		_, _ = w.Write([]byte("Bad Request. Expected websocket upgrade request"))
@@ -77,40 +77,66 @@ func UpgradeFunc(w http.ResponseWriter, req *http.Request, serve SessionFunc, op
 }
 
 func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve SessionFunc, options []UpgradeOption) error {
-	endpoint := r.ready()
-	s := r.settings.Load()
-	u := applied(options)
+	server := r.ready()
+	s := server.Settings()
+	u := dispatch.Opening{Upgrade: applied(options), Serve: withEvents(serve)}
 	u.Offered, u.KeptHeaders = RequestedProtocols(req), s.KeptHeaders
 	u.Suggested = suggested(w, u.Offered)
-	key, refusal := check(w, req, s, &u)
+	key, refusal := check(w, req, s, &u.Upgrade)
 	if refusal != nil {
 		return r.noteRefusal(req, refusal)
 	}
-	conn, app, protocol := endpoint.Prepare(req, &u, serve)
+	both := new(struct { // one allocation
+		socket    dispatch.Socket
+		transport ws.Conn
+	})
+	protocol, conn, app := server.Prepare(&both.socket, req, &u)
 	var extension string
 	var windowBits uint8
 	if s.Compression {
 		extension, windowBits = handshake.AgreeDeflate(req.Header)
 	}
-	accepted := wsconn.Handshake{
+	accepted := ws.Handshake{
 		Response: handshake.Response(key, protocol, extension, w.Header()),
 		Deflate:  extension != "",
 		Window:   frame.Window(windowBits),
 	}
 
-	group, err := r.admit()
+	group, err := server.Admit()
 	if err != nil {
 		return r.noteRefusal(req, refuse(http.StatusServiceUnavailable, err.Error(), "Retry-After", "1"))
 	}
 	if err := hijack(w, group, &accepted); err != nil {
 		return r.noteRefusal(req, refuse(http.StatusNotImplemented, "the connection cannot be hijacked: "+err.Error()))
 	}
-	fallback, err := group.Open(conn, app, accepted)
-	if fallback != nil && netpoll.Native && !r.fallbackLogged.Swap(true) {
-		endpoint.Log().Log(slog.LevelWarn, "pollmux: a connection is on the fallback, with a goroutine of its own",
-			slog.Any("reason", fallback))
-	}
+	fallback, err := both.transport.Open(group, conn, app, &accepted)
+	server.NoteFallback(fallback)
 	return err
+}
+
+// withEvents returns nil for a nil serve.
+func withEvents(serve SessionFunc) dispatch.SessionFunc {
+	if serve == nil {
+		return nil
+	}
+	return func(core *dispatch.Socket, in *exec.Session) error {
+		s, ended := (*Socket)(core), false
+		return serve(s, func(yield func(Event) bool) {
+			for !ended {
+				t, payload, ok := in.Receive()
+				event := Event{Kind: EventBinary, Data: payload}
+				if ended = !ok; ended {
+					event.Kind = EventClose
+					event.Status, event.Reason, _ = s.CloseStatus()
+				} else if MessageType(t) == MessageText {
+					event.Kind = EventText
+				}
+				if !yield(event) {
+					return
+				}
+			}
+		})
+	}
 }
 
 // applied allocates only if there are options.
@@ -136,7 +162,7 @@ func suggested(w http.ResponseWriter, offered []string) string {
 }
 
 // hijack gives up the admitted place if it fails, also by a wrapper's panic.
-func hijack(w http.ResponseWriter, group *wsconn.Group, accepted *wsconn.Handshake) error {
+func hijack(w http.ResponseWriter, group *exec.Group, accepted *ws.Handshake) error {
 	taken := false
 	defer func() {
 		if !taken {

@@ -56,7 +56,7 @@ func expectQueuedAtMost(t *testing.T, ws *router.Router, limit int) {
 }
 
 func TestClientThatDoesNotReadIsSlowedAndLosesNothing(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const queue = 512 << 10
 		s, ws := wstest.ServeEcho(t, tr.Over("unix"), router.WithMaxWriteQueue(queue), router.WithOrdered())
 		c, frames := s.Dial(t), bulk("")
@@ -83,7 +83,7 @@ func TestUnreadPongsAreBounded(t *testing.T) {
 }
 
 func TestMessageLargerThanTheQueueIsSent(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		s, _ := wstest.ServeEcho(t, tr.Over("unix"), router.WithMaxWriteQueue(1), router.WithOrdered())
 		c, frames := s.Dial(t), []frame{text(filler(500_000)), text("small"), text(filler(500_000))}
 		sent := inBackground(func() error { return c.Write(wstest.Bytes(frames...)) })
@@ -93,7 +93,7 @@ func TestMessageLargerThanTheQueueIsSent(t *testing.T) {
 }
 
 func TestMessagesPastTheConnectionsBoundWait(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const perConn = 3
 		hold := newBarrier(t)
 		var started atomic.Int64
@@ -170,7 +170,7 @@ func TestBusyWithoutACodecCloses(t *testing.T) {
 }
 
 func TestSlowConsumerIsClosedAndOthersGetEverything(t *testing.T) {
-	for _, tr := range wstest.Main {
+	for _, tr := range wstest.Behaviour {
 		t.Run(tr.Name, func(t *testing.T) {
 			const queue = 64 << 10
 			ws := wstest.NewRouter(t, router.WithMaxWriteQueue(queue))
@@ -202,7 +202,7 @@ func TestSlowConsumerIsClosedAndOthersGetEverything(t *testing.T) {
 }
 
 func TestConnectionCap(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const limit = 5
 		s, ws := wstest.ServeEcho(t, tr, router.WithMaxConns(limit))
 		var racing sync.WaitGroup
@@ -228,7 +228,7 @@ func TestConnectionCap(t *testing.T) {
 }
 
 func TestRateLimitSlowsAndLosesNothing(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const perSecond, burst, count = 200, 10, 60
 		s, _ := wstest.ServeEcho(t, tr, router.WithRateLimit(perSecond, burst), router.WithOrdered())
 		c := s.Dial(t)

@@ -59,7 +59,7 @@ func handledBeforeClose(t *testing.T, tr transport, ws *router.Router, messages 
 }
 
 func TestQueryBeforeACleanCloseIsNotCancelled(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		type outcome struct {
 			err  error
 			took time.Duration
@@ -108,7 +108,7 @@ func TestMessagesBeforeACleanCloseGoThroughTheirChain(t *testing.T) {
 		"ordered, slow open hook":       {true, func(ws *router.Router) { ws.UseOpen(sleepThenNext(150 * time.Millisecond)) }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+			wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 				var options []router.Option
 				if row.ordered {
 					options = append(options, router.WithOrdered())
@@ -128,7 +128,7 @@ func TestMessagesBeforeACleanCloseGoThroughTheirChain(t *testing.T) {
 }
 
 func TestCloseHookComesAfterAWaitingMessage(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws := wstest.NewRouter(t, router.WithOrdered())
 		ws.Use(func(c *router.Context) {
 			c.SetMessagePath(string(c.Data()))

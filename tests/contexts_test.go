@@ -15,7 +15,7 @@ import (
 )
 
 func TestDetachLetsLaterMessagesStartUnderOrdered(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		hold := newBarrier(t)
 		s, _ := serveObstacle(t, tr, func(c *router.Context) {
 			time.Sleep(20 * time.Millisecond)

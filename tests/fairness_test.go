@@ -110,7 +110,7 @@ func TestHandlerThatEndsItsGoroutineHoldsNoWorker(t *testing.T) {
 }
 
 func TestHalfSentFramesHoldNoWorker(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		count := 50
 		if tr.Name == wstest.WS.Name {
 			count = 300
@@ -142,7 +142,7 @@ func writeSocket(t *testing.T, c *client, data []byte) {
 }
 
 func TestClientThatNeverReadsHoldsNoWorker(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const queue = 256 << 10
 		for name, send := range map[string]func(*router.Context, any) error{
 			"Context.Send": (*router.Context).Send,

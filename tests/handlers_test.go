@@ -52,7 +52,7 @@ func padded(count, size int) []frame {
 }
 
 func TestSendingToAnotherSlowSocketReordersNothing(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws := wstest.NewRouter(t, router.WithMaxWriteQueue(64<<10))
 		sockets := watchSockets(ws)
 		s := wstest.Serve(t, tr.Over("unix"), ws)
@@ -68,7 +68,7 @@ func TestSendingToAnotherSlowSocketReordersNothing(t *testing.T) {
 }
 
 func TestWaitingForRoomReordersNothing(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		s, _ := wstest.ServeEcho(t, tr.Over("unix"), router.WithMaxWriteQueue(64<<10))
 		c, frames := s.Dial(t), padded(200, 60<<10)
 		for i := 1; i < len(frames); i += 2 { // a small one would fit where the one before it does not

@@ -35,7 +35,7 @@ func TestOpenHooksFinishBeforeTheFirstMessage(t *testing.T) {
 }
 
 func TestOpenHookThatClosesStopsEveryMessage(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws, hold := wstest.NewRouter(t), newBarrier(t)
 		ws.UseOpen(func(c *router.Context) {
 			hold.wait()

@@ -18,7 +18,7 @@ import (
 
 // Alone in the process, each new connection gets the numbers that the last one freed.
 func TestOldHandlesDoNotReachAReusedDescriptor(t *testing.T) {
-	for _, tr := range wstest.Main {
+	for _, tr := range wstest.Behaviour {
 		t.Run(tr.Name, func(t *testing.T) {
 			ws := wstest.NewRouter(t, router.WithWorkers(1))
 			contexts := make(chan *router.Context, 2)
@@ -51,7 +51,7 @@ func TestOldHandlesDoNotReachAReusedDescriptor(t *testing.T) {
 }
 
 func TestKeptContextGoesOnSendingToItsOwnClient(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws := wstest.NewRouter(t, router.WithWorkers(1))
 		ws.Use(json.Middleware())
 		kept := make(chan *router.Context, 1)
@@ -77,7 +77,7 @@ func TestKeptContextGoesOnSendingToItsOwnClient(t *testing.T) {
 // The sizes take a message through the cork, a vectored write, a gathering buffer
 // and the write queue. A third of the replies come from other goroutines.
 func TestSharedBuffersNeverMixClients(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws := wstest.NewRouter(t, router.WithOrdered())
 		ws.Use(func(c *router.Context) {
 			if len(c.Data())%3 != 0 {

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/schedule"
+	"github.com/pollmux/pollmux/internal/exec/schedule"
 	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"

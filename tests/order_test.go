@@ -24,7 +24,7 @@ const overtakeAfter = 100 * time.Millisecond
 // Each stall costs a handler the loop, as a pause of the process would. Should
 // the machine stretch one to overtakeAfter, the order is no longer promised.
 func TestShortStallsReorderNothing(t *testing.T) {
-	for _, tr := range wstest.Main {
+	for _, tr := range wstest.Behaviour {
 		t.Run(tr.Name, func(t *testing.T) {
 			var handled atomic.Int64
 			var stretched atomic.Bool
@@ -105,7 +105,7 @@ func leavesAndReturns(t *testing.T, delay func()) {
 }
 
 func TestOrderedNeverOvertakes(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		ws := wstest.NewRouter(t, router.WithOrdered())
 		ws.Use(func(c *router.Context) {
 			switch n, _ := strconv.Atoi(string(c.Data())); {
@@ -182,7 +182,7 @@ func sequenced(sender, sequence int) string {
 // The client's pongs keep the loop corking the connection while the others send.
 func TestConcurrentSendersKeepTheirOrder(t *testing.T) {
 	const senders, each = 32, 1000
-	for _, tr := range wstest.Main {
+	for _, tr := range wstest.Behaviour {
 		t.Run(tr.Name, func(t *testing.T) {
 			ws := wstest.NewRouter(t, router.WithHeartbeat(time.Millisecond, wstest.Patience), router.WithMaxWriteQueue(64<<10))
 			sockets := watchSockets(ws)
@@ -210,7 +210,7 @@ func TestConcurrentSendersKeepTheirOrder(t *testing.T) {
 }
 
 func TestEverySuccessfulSendPrecedesTheCloseFrame(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const senders = 4
 		ws := wstest.NewRouter(t, router.WithMaxWriteQueue(16<<10))
 		sockets := watchSockets(ws)

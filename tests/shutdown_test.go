@@ -31,7 +31,7 @@ func expectGoingAway(c *client) {
 }
 
 func TestShutdownClosesEveryoneAndLeaksNothing(t *testing.T) {
-	for _, tr := range wstest.Main {
+	for _, tr := range wstest.Behaviour {
 		t.Run(tr.Name, func(t *testing.T) {
 			const count = 100
 			expectNoLeaks(t)
@@ -58,7 +58,7 @@ func TestShutdownClosesEveryoneAndLeaksNothing(t *testing.T) {
 }
 
 func TestHTTPShutdownLeavesWebSocketsOpen(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		s, ws := wstest.ServeEcho(t, tr)
 		c := s.Dial(t)
 		if err := s.HTTP.Shutdown(t.Context()); err != nil {
@@ -72,7 +72,7 @@ func TestHTTPShutdownLeavesWebSocketsOpen(t *testing.T) {
 }
 
 func TestShutdownLetsHandlersFinishAndFlushes(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		hold, reply := newBarrier(t), filler(1<<20)
 		s, ws := serveObstacle(t, tr.Over("unix"), func(c *router.Context) {
 			hold.wait()

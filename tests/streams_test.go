@@ -94,7 +94,7 @@ func TestCancelRightBehindItsRequestIsNotLost(t *testing.T) {
 }
 
 func TestCancelReachesAStreamThatWaitsForItsClient(t *testing.T) {
-	wstest.Each(t, wstest.Main, func(t *testing.T, tr transport) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
 		const queue = 64 << 10
 		ws, ended := itemsRouter(t, router.WithMaxWriteQueue(queue), router.WithWriteTimeout(time.Hour)), make(chan error, 1)
 		ws.Bind("/flood", stream(func(_ *router.Context, send func(any) error) (err error) {

@@ -5,7 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 type item struct {
@@ -33,7 +34,7 @@ func BenchmarkDecode(b *testing.B) {
 
 // BenchmarkRoundTrip splits an envelope, decodes its payload and encodes a reply.
 func BenchmarkRoundTrip(b *testing.B) {
-	through := func(c *codec.Codec) func(*testing.B) {
+	through := func(c *protocol.Codec) func(*testing.B) {
 		return func(b *testing.B) {
 			var out []byte
 			for b.Loop() {
@@ -41,7 +42,7 @@ func BenchmarkRoundTrip(b *testing.B) {
 				must(b, err)
 				var in item
 				must(b, c.Unmarshal(envelope.Payload, &in))
-				out, err = c.Append(out[:0], codec.ID{Text: "100042"}, &in)
+				out, err = c.Append(out[:0], codecs.Header{ID: codecs.ID{Text: "100042"}}, &in)
 				must(b, err)
 			}
 		}

@@ -8,7 +8,7 @@ import (
 
 	gojson "github.com/goccy/go-json"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
 const byteOrderMark = "\xef\xbb\xbf"
@@ -22,9 +22,11 @@ const (
 	pathField
 	dataField
 	eventField
+	roomField
+	keyField
 )
 
-func decode(frame []byte) (envelope codec.Envelope, err error) {
+func (*library) Decode(frame []byte) (envelope codecs.Envelope, err error) {
 	s := scanner{text: frame}
 	start := 0
 	if hasPrefix(frame, byteOrderMark) {
@@ -49,7 +51,7 @@ func decode(frame []byte) (envelope codec.Envelope, err error) {
 	if isWideText(frame) {
 		s.err = errors.New("the text looks like UTF-16 or UTF-32, and must be UTF-8")
 	}
-	return codec.Envelope{ID: envelope.ID, NumericID: envelope.NumericID}, fmt.Errorf("invalid JSON envelope: %w", s.err)
+	return codecs.Envelope{ID: envelope.ID, NumericID: envelope.NumericID}, fmt.Errorf("invalid JSON envelope: %w", s.err)
 }
 
 // nonObject scans a message that is no object. Only null, the empty envelope, passes.
@@ -68,12 +70,12 @@ func (s *scanner) nonObject(start int) int {
 
 // envelope scans the outer object into e. A mistyped field sets err but does not
 // stop the scan, so that the error can be answered under an id that comes later.
-func (s *scanner) envelope(i int, e *codec.Envelope) int {
+func (s *scanner) envelope(i int, e *codecs.Envelope) int {
 	c, i := s.token(i + 1)
 	if c == '}' {
 		return i + 1
 	}
-	for {
+	for hasData := false; ; {
 		key, start := s.usualKey(i)
 		if key == otherField {
 			if key, start = s.anyKey(i); start == failed {
@@ -93,14 +95,15 @@ func (s *scanner) envelope(i int, e *codec.Envelope) int {
 			}
 			switch key {
 			case dataField:
-				e.Payload, e.Bare = s.text[start:i], false
+				e.Payload, e.Bare, hasData = s.text[start:i], false, true
 			case otherField:
 				e.Bare = false
 			case eventField:
-				e.Event, e.BadEvent, e.Bare = nil, c != '"' && c != 'n', false
-				if c == '"' {
-					e.Event, i = s.unquote(start)
-				}
+				e.Event, e.BadEvent, e.Bare = s.textAt(start), c != '"' && c != 'n', false
+			case roomField:
+				e.Room, e.Bare = s.textAt(start), false
+			case keyField:
+				e.Key, e.Bare = s.textAt(start), false
 			default:
 				s.setNonString(e, key, s.text[start:i])
 			}
@@ -109,14 +112,25 @@ func (s *scanner) envelope(i int, e *codec.Envelope) int {
 			return failed
 		}
 		if c, i = s.token(i); c != ',' {
+			if !hasData {
+				e.Key = nil
+			}
 			return s.closing(i, '}')
 		}
 		_, i = s.token(i + 1)
 	}
 }
 
+// textAt returns the contents of a value that has been scanned, or nil if it is no string.
+func (s *scanner) textAt(start int) (contents []byte) {
+	if s.text[start] == '"' {
+		contents, _ = s.unquote(start)
+	}
+	return contents
+}
+
 // setNonString stores an id or path that is valid JSON but no string.
-func (s *scanner) setNonString(e *codec.Envelope, key field, value []byte) {
+func (s *scanner) setNonString(e *codecs.Envelope, key field, value []byte) {
 	switch first := value[0]; {
 	case key == pathField && first == 'n':
 		e.Path = nil
@@ -169,12 +183,16 @@ func (s *scanner) anyKey(i int) (field, int) {
 		return dataField, i + 1
 	case len(name) == 5 && bytes.EqualFold(name, []byte("event")):
 		return eventField, i + 1
+	case string(name) == "room":
+		return roomField, i + 1
+	case string(name) == "key":
+		return keyField, i + 1
 	}
 	return otherField, i + 1
 }
 
-// mayHaveEvent looks for the end of the key, in any case, and for an escaped letter.
-func mayHaveEvent(frame []byte) bool {
+// MayHaveEvent looks for the end of the key, in any case, and for an escaped letter.
+func (*library) MayHaveEvent(frame []byte) bool {
 	for _, first := range [...]byte{'v', 'V', '\\'} {
 		for rest := frame; ; {
 			i := bytes.IndexByte(rest, first)

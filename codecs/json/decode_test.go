@@ -88,7 +88,7 @@ func TestDepthLimit(t *testing.T) {
 
 		frame := []byte(`{"data":` + nested(200_000) + `}`)
 		codectest.WantProportionate(t, 0, func() {
-			_, err := decode(frame)
+			_, err := new(library).Decode(frame)
 			codectest.WantError(t, err, "nested too deeply")
 		})
 		codectest.WantError(t, newCodec().Unmarshal(frame, new(any)), "depth")
@@ -102,7 +102,7 @@ func TestDecodeDoesNotAllocate(t *testing.T) {
 	} {
 		frame := []byte(text)
 		codectest.WantAllocations(t, 0, func() {
-			if _, err := decode(frame); err != nil {
+			if _, err := new(library).Decode(frame); err != nil {
 				t.Fatal(err)
 			}
 		})

@@ -6,8 +6,8 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
 )
 
 // occurrences collects every value that a key is given.
@@ -50,7 +50,7 @@ func checkAgainstStandard(t *testing.T, frame []byte) (accepted bool) {
 		t.Fatalf("%q: got %+v, %v; encoding/json gives %+v, accepted: %v", frame, got, err, want, ok)
 	}
 	// Even after an error, the id must be fit to answer under.
-	reply, err := codectest.Append(t, c, codec.ID{Text: got.ID, Numeric: got.NumericID}, nil)
+	reply, err := codectest.Append(t, c, codecs.ID{Text: got.ID, Numeric: got.NumericID}, nil)
 	if back, valid := standardDecode(reply); err != nil || !valid || back.ID != got.ID || back.NumericID != got.NumericID {
 		t.Fatalf("%q: answered with %q, %v", frame, reply, err)
 	}
@@ -109,7 +109,7 @@ func checkPayload(t *testing.T, goType reflect.Type, payload []byte) bool {
 
 func checkEncoding(t *testing.T, value any) {
 	t.Helper()
-	got, err := codectest.Append(t, newCodec(), codec.ID{}, value)
+	got, err := codectest.Append(t, newCodec(), codecs.ID{}, value)
 	want, wantErr := stdjson.Marshal(M{"data": value})
 	if (err == nil) != (wantErr == nil) || !bytes.Equal(got, bytes.ToValidUTF8(want, []byte(`\ufffd`))) {
 		t.Fatalf("%T: got %q, %v, want %q, %v", value, got, err, want, wantErr)

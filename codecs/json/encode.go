@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
 // M is shorthand for an object with any members.
@@ -29,9 +29,9 @@ func validationError(faults ...FieldError) M {
 	return M{"error": "Validation error", "fields": fields}
 }
 
-func (l *library) appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, error) {
-	if _, named := value.(codec.Named); named {
-		return l.appendWith(dst, codec.Header{ID: id}, value)
+func (l *library) Append(dst []byte, h codecs.Header, value any) ([]byte, error) {
+	if h.HasKeys() {
+		return l.appendWithKeys(dst, &h, value)
 	}
 	out := append(dst, '{')
 	var err error
@@ -40,18 +40,17 @@ func (l *library) appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, er
 			return dst, err
 		}
 	}
-	if id.Text != "" {
+	if h.ID.Text != "" {
 		if value != nil {
 			out = append(out, ',')
 		}
-		out = appendID(out, id)
+		out = appendID(out, h.ID)
 	}
 	return append(out, '}'), nil
 }
 
-func (l *library) appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
-	value = h.Unwrap(value)
-	out := openEnvelope(dst, &h)
+func (l *library) appendWithKeys(dst []byte, h *codecs.Header, value any) ([]byte, error) {
+	out := openEnvelope(dst, h)
 	if value == nil {
 		return closeEnvelope(out), nil
 	}
@@ -62,7 +61,7 @@ func (l *library) appendWith(dst []byte, h codec.Header, value any) ([]byte, err
 	return append(out, '}'), nil
 }
 
-func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+func (*library) Extend(dst, envelope []byte, h codecs.Header) ([]byte, error) {
 	if len(envelope) < 2 || envelope[0] != '{' || envelope[len(envelope)-1] != '}' {
 		return dst, errors.New("not a JSON envelope")
 	}
@@ -73,15 +72,13 @@ func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
 }
 
 // openEnvelope adds a brace and the keys of h, with a comma after each.
-func openEnvelope(dst []byte, h *codec.Header) []byte {
+func openEnvelope(dst []byte, h *codecs.Header) []byte {
 	dst = append(dst, '{')
 	if h.ID.Text != "" {
 		dst = append(appendID(dst, h.ID), ',')
 	}
-	for _, key := range h.Keys() {
-		if key.Text != "" {
-			dst = append(appendString(append(appendQuoted(dst, key.Name), ':'), key.Text), ',')
-		}
+	for name, text := range h.Keys() {
+		dst = append(appendString(append(appendQuoted(dst, name), ':'), text), ',')
 	}
 	return dst
 }
@@ -103,12 +100,12 @@ func (l *library) appendData(dst []byte, value any) ([]byte, error) {
 		value = validationError(special)
 	case []FieldError:
 		value = validationError(special...)
-	case codec.ErrorData:
+	case codecs.ErrorData:
 		if len(special.Fields) == 0 {
 			return l.appendData(dst, Error(special.Message))
 		}
 		value = M{"error": special.Message, "fields": special.FieldList()}
-	case codec.JSONText:
+	case codecs.JSONText:
 		s := scanner{text: bytes.TrimSpace(special)}
 		if end := s.value(0, 1); end != failed && end < len(s.text) {
 			s.fail(end, "the end of the text")
@@ -121,7 +118,7 @@ func (l *library) appendData(dst []byte, value any) ([]byte, error) {
 	return l.appendValue(dst, value)
 }
 
-func appendID(dst []byte, id codec.ID) []byte {
+func appendID(dst []byte, id codecs.ID) []byte {
 	if dst = append(dst, `"id":`...); id.Numeric {
 		return append(dst, id.Text...)
 	}

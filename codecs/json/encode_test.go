@@ -6,22 +6,23 @@ import (
 	"math"
 	"testing"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 func TestAppend(t *testing.T) {
 	type label string
-	one := codec.ID{Text: "1"}
-	for _, c := range []*codec.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
+	one := codecs.ID{Text: "1"}
+	for _, c := range []*protocol.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
 		for _, test := range []struct {
-			id    codec.ID
+			id    codecs.ID
 			value any
 			want  string
 		}{
 			{one, "hi", `{"data":{"message":"hi"},"id":"1"}`},
 			{one, Error("no"), `{"data":{"error":"no"},"id":"1"}`},
-			{one, codec.ErrorData{Message: `"no"`}, `{"data":{"error":"\"no\""},"id":"1"}`},
+			{one, codecs.ErrorData{Message: `"no"`}, `{"data":{"error":"\"no\""},"id":"1"}`},
 			{one, FieldError{"f", "bad"}, `{"data":{"error":"Validation error","fields":[{"f":"bad"}]},"id":"1"}`},
 			{one, []FieldError{{"z", "1"}, {"a", "2"}}, `{"data":{"error":"Validation error","fields":[{"z":"1"},{"a":"2"}]},"id":"1"}`},
 			{one, []FieldError{}, `{"data":{"error":"Validation error","fields":null},"id":"1"}`},
@@ -32,10 +33,10 @@ func TestAppend(t *testing.T) {
 			{one, (*item)(nil), `{"data":null,"id":"1"}`},
 			{one, []byte("hi"), `{"data":"aGk=","id":"1"}`},
 			{one, stdjson.RawMessage("\"a\xff\""), `{"data":"a\ufffd","id":"1"}`},
-			{codec.ID{}, nil, `{}`},
-			{codec.ID{}, M{"b": "<", "a": 1}, `{"data":{"a":1,"b":"\u003c"}}`},
-			{codec.ID{Text: `<"é`}, nil, `{"id":"\u003c\"é"}`},
-			{codec.ID{Text: "9007199254740993", Numeric: true}, 2, `{"data":2,"id":9007199254740993}`},
+			{codecs.ID{}, nil, `{}`},
+			{codecs.ID{}, M{"b": "<", "a": 1}, `{"data":{"a":1,"b":"\u003c"}}`},
+			{codecs.ID{Text: `<"é`}, nil, `{"id":"\u003c\"é"}`},
+			{codecs.ID{Text: "9007199254740993", Numeric: true}, 2, `{"data":2,"id":9007199254740993}`},
 		} {
 			if got, err := codectest.Append(t, c, test.id, test.value); err != nil || string(got) != test.want {
 				t.Errorf("%#v: got %s, %v, want %s", test.value, got, err, test.want)
@@ -53,7 +54,7 @@ func TestAppendRefusesWhatJSONCannotHold(t *testing.T) {
 		"cycle":             loop,
 		"invalid character": stdjson.RawMessage(`1,"id":"forged"`),
 	} {
-		_, err := codectest.Append(t, newCodec(), codec.ID{Text: "1"}, value)
+		_, err := codectest.Append(t, newCodec(), codecs.ID{Text: "1"}, value)
 		codectest.WantError(t, err, cause)
 	}
 }
@@ -62,9 +63,11 @@ func TestAppendDoesNotAllocate(t *testing.T) {
 	c, buffer := newCodec(), make([]byte, 0, 256)
 	for _, value := range []any{item{Name: "pen"}, &item{Name: "é"}, "hi", Error("no"), nil} {
 		codectest.WantAllocations(t, 0, func() {
-			if _, err := c.Append(buffer, codec.ID{Text: "1"}, value); err != nil {
+			if _, err := c.Append(buffer, codecs.Header{ID: codecs.ID{Text: "1"}}, value); err != nil {
 				t.Fatal(err)
 			}
 		})
 	}
 }
+
+func newCodec(options ...Option) *protocol.Codec { return protocol.NewCodec(newLibrary(options...)) }

@@ -4,8 +4,9 @@ import (
 	stdjson "encoding/json"
 	"testing"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 func TestOutboundKeys(t *testing.T) {
@@ -15,21 +16,21 @@ func TestOutboundKeys(t *testing.T) {
 		}
 		return value
 	}
-	room, fields := codec.Header{Room: "a\"\xff", Pos: "1"}, map[string]string{"b": "2", "a": "1"}
-	for _, c := range []*codec.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
+	room, fields := codecs.Header{Room: "a\"\xff", Pos: "1"}, map[string]string{"b": "2", "a": "1"}
+	for _, c := range []*protocol.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
 		codectest.CheckOutbound(t, c, read, []codectest.Outbound{
 			{Want: `'{}'`},
 			{Header: codectest.EveryKey, Value: 7, Want: `'{"id":"i","path":"/p","code":"c","room":"r","pos":"1","event":"e","data":7}'`},
-			{Header: codec.Header{ID: codec.ID{Text: "7", Numeric: true}, Event: "pong"}, Want: `'{"id":7,"event":"pong"}'`},
+			{Header: codecs.Header{ID: codecs.ID{Text: "7", Numeric: true}, Event: "pong"}, Want: `'{"id":7,"event":"pong"}'`},
 			{Header: room, Want: `'{"room":"a\"\ufffd","pos":"1"}'`},
-			{Header: codec.Header{Room: "r"}, Value: codec.Named{Path: "/p", Value: "hi"}, Want: `'{"path":"/p","room":"r","data":{"message":"hi"}}'`},
-			{Value: codec.Named{Path: "/outer", Value: codec.Named{Path: "/inner"}}, Want: `'{"path":"/outer"}'`},
-			{Value: codec.ErrorData{Message: "no"}, Want: `'{"data":{"error":"no"}}'`},
-			{Value: codec.ErrorData{Message: "no", Fields: fields}, Want: `'{"data":{"error":"no","fields":[{"a":"1"},{"b":"2"}]}}'`},
-			{Value: codec.JSONText(` {"a": ["b"]}` + "\n"), Want: `'{"data":{"a": ["b"]}}'`},
-			{Value: codec.JSONText(`1,"id":"forged"`)},
-			{Value: codec.JSONText(nil)},
-			{Value: codec.Named{Path: "/p", Value: make(chan int)}},
+			{Header: codecs.Header{Room: "r"}, Value: protocol.Named{Path: "/p", Value: "hi"}, Want: `'{"path":"/p","room":"r","data":{"message":"hi"}}'`},
+			{Value: protocol.Named{Path: "/outer", Value: protocol.Named{Path: "/inner"}}, Want: `'{"path":"/outer"}'`},
+			{Value: codecs.ErrorData{Message: "no"}, Want: `'{"data":{"error":"no"}}'`},
+			{Value: codecs.ErrorData{Message: "no", Fields: fields}, Want: `'{"data":{"error":"no","fields":[{"a":"1"},{"b":"2"}]}}'`},
+			{Value: codecs.JSONText(` {"a": ["b"]}` + "\n"), Want: `'{"data":{"a": ["b"]}}'`},
+			{Value: codecs.JSONText(`1,"id":"forged"`)},
+			{Value: codecs.JSONText(nil)},
+			{Value: protocol.Named{Path: "/p", Value: make(chan int)}},
 		})
 	}
 	_, err := newCodec().Extend(nil, []byte("plain text"), room)

@@ -7,7 +7,8 @@ import (
 
 	gojson "github.com/goccy/go-json"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // An Option configures [Middleware].
@@ -32,28 +33,25 @@ func WithLibrary(marshal func(value any) ([]byte, error), unmarshal func(data []
 	}
 }
 
-// library converts between Go values and JSON.
+// library is the codec, with the functions that convert between Go values and JSON.
 type library struct {
 	appendValue func(dst []byte, value any) ([]byte, error)
 	unmarshal   func(payload []byte, into any) error
 }
 
-func newCodec(options ...Option) *codec.Codec {
+func newLibrary(options ...Option) *library {
 	l := &library{appendValue: appendValue, unmarshal: gojson.Unmarshal}
 	for _, option := range options {
 		option(l)
 	}
-	return &codec.Codec{
-		Kind:         codec.JSON,
-		Empty:        []byte("{}"),
-		Decode:       decode,
-		MayHaveEvent: mayHaveEvent,
-		AppendWith:   l.appendWith,
-		Extend:       extend,
-		Unmarshal:    l.unmarshal,
-		Append:       l.appendEnvelope,
-	}
+	return l
 }
+
+func (*library) Info() codecs.Info {
+	return codecs.Info{Name: "JSON", Protocol: protocol.JSON, Text: true}
+}
+
+func (l *library) Unmarshal(payload []byte, into any) error { return l.unmarshal(payload, into) }
 
 // appender lets an Encoder write into the caller's buffer, where Marshal would allocate one.
 type appender struct {

@@ -7,8 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // record has a field of each kind that could point into a frame.
@@ -37,7 +38,7 @@ func TestDecodedValuesOutliveTheFrame(t *testing.T) {
 	if err := stdjson.Unmarshal(payload, &want); err != nil {
 		t.Fatal(err)
 	}
-	for _, c := range []*codec.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
+	for _, c := range []*protocol.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
 		var got target
 		err := codectest.Unmarshal(t, c, payload, &got)
 		// Another client's message passes through the library's pooled buffers.
@@ -68,7 +69,7 @@ func TestWithLibrary(t *testing.T) {
 		func(value any) ([]byte, error) { return stdjson.MarshalIndent(value, "", "") },
 		func([]byte, any) error { return refusal },
 	))
-	if out, err := codectest.Append(t, c, codec.ID{Text: "1"}, []int{1}); string(out) != "{\"data\":[\n1\n],\"id\":\"1\"}" {
+	if out, err := codectest.Append(t, c, codecs.ID{Text: "1"}, []int{1}); string(out) != "{\"data\":[\n1\n],\"id\":\"1\"}" {
 		t.Errorf("got %q, %v", out, err)
 	}
 	if err := c.Unmarshal([]byte(`1`), new(int)); !errors.Is(err, refusal) {

@@ -6,27 +6,27 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
-func decode(frame []byte) (codec.Envelope, error) {
+func (*dialect) Decode(frame []byte) (codecs.Envelope, error) {
 	d := envelopeDecoder{scanner: scanner{data: frame}}
 	d.Bare = true
 	if err := d.run(); err != nil {
-		return codec.Envelope{ID: d.ID, NumericID: d.NumericID}, fmt.Errorf("invalid MessagePack envelope: %w", err)
+		return codecs.Envelope{ID: d.ID, NumericID: d.NumericID}, fmt.Errorf("invalid MessagePack envelope: %w", err)
 	}
 	if d.Payload == nil {
-		d.Payload = frame[:d.next]
+		d.Payload, d.Key = frame[:d.next], nil
 	}
 	return d.Envelope, nil
 }
 
-// mayHaveEvent leaves out the key's first letter, because a search stops at each e.
-func mayHaveEvent(frame []byte) bool { return bytes.Contains(frame, []byte("vent")) }
+// MayHaveEvent leaves out the key's first letter, because a search stops at each e.
+func (*dialect) MayHaveEvent(frame []byte) bool { return bytes.Contains(frame, []byte("vent")) }
 
 type envelopeDecoder struct {
 	scanner
-	codec.Envelope
+	codecs.Envelope
 	// mistyped does not stop the scan, so that it can be answered under an id that comes later.
 	mistyped error
 }
@@ -98,6 +98,10 @@ func (d *envelopeDecoder) field(name string) bool {
 		d.Event, d.BadEvent, d.Bare = value.body, false, false
 	case name == "event":
 		d.Event, d.BadEvent, d.Bare = nil, true, false
+	case name == "room" && value.isText():
+		d.Room, d.Bare = value.body, false
+	case name == "key" && value.isText():
+		d.Key, d.Bare = value.body, false
 	default:
 		d.Bare = false
 	}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
 )
 
 // The payload of each is given in the notation of codectest.Bytes; "" is the whole frame.
@@ -58,7 +58,7 @@ func TestNumericIDsComeBack(t *testing.T) {
 		if err != nil || got.ID != test.text || !got.NumericID {
 			t.Errorf("%s: got %#v, %v, want the number %s", test.sent, got, err, test.text)
 		}
-		reply, err := codectest.Append(t, format, codec.ID{Text: got.ID, Numeric: true}, nil)
+		reply, err := codectest.Append(t, format, codecs.ID{Text: got.ID, Numeric: true}, nil)
 		if err != nil || !bytes.Equal(reply, codectest.Bytes("81 a2'id'"+test.back)) {
 			t.Errorf("%s: came back in % x, %v", test.sent, reply, err)
 		}
@@ -102,7 +102,7 @@ const everyLayout = "dc0023 05 ff c0 c2 c3 cc01 cd0001 ce00000001 cf000000000000
 
 func TestEveryTruncationIsNamed(t *testing.T) {
 	frame := codectest.Bytes(beforeData + everyLayout)
-	if _, err := decode(frame); err != nil {
+	if _, err := ownTags.Decode(frame); err != nil {
 		t.Fatal(err)
 	}
 	for size := 1; size < len(frame); size++ {
@@ -115,14 +115,14 @@ func TestEveryTruncationIsNamed(t *testing.T) {
 func TestDepthLimit(t *testing.T) {
 	for _, open := range []string{"91", "81 a1'a'"} {
 		nested := func(depth int) []byte { return codectest.Bytes(beforeData + strings.Repeat(open, depth-1) + "01") }
-		if _, err := decode(nested(maxDepth)); err != nil {
+		if _, err := ownTags.Decode(nested(maxDepth)); err != nil {
 			t.Error(err)
 		}
 		if err := format.Unmarshal(nested(maxDepth), new(any)); err != nil {
 			t.Error(err)
 		}
 		for _, frame := range [][]byte{nested(maxDepth + 1), nested(100_000)} {
-			_, err := decode(frame)
+			_, err := ownTags.Decode(frame)
 			codectest.WantError(t, err, "nested too deeply")
 			codectest.WantError(t, format.Unmarshal(frame, new(any)), "nested too deeply")
 		}
@@ -132,7 +132,7 @@ func TestDepthLimit(t *testing.T) {
 func TestDecodeDoesNotAllocate(t *testing.T) {
 	frame := codectest.Bytes(beforeData + everyLayout)
 	codectest.WantAllocations(t, 0, func() {
-		if _, err := decode(frame); err != nil {
+		if _, err := ownTags.Decode(frame); err != nil {
 			t.Fatal(err)
 		}
 	})
@@ -156,7 +156,7 @@ func FuzzDecode(f *testing.F) {
 			codectest.WantProportionate(t, 64*len(frame), func() { _ = format.Unmarshal(frame, reflect.New(target).Interface()) })
 		}
 		got, decodeErr := codectest.Decode(t, format, frame)
-		reply, err := codectest.Append(t, format, codec.ID{Text: got.ID, Numeric: got.NumericID}, nil)
+		reply, err := codectest.Append(t, format, codecs.ID{Text: got.ID, Numeric: got.NumericID}, nil)
 		if back, _ := codectest.Decode(t, format, reply); err != nil || back.ID != got.ID || back.NumericID != got.NumericID {
 			t.Fatalf("id %q came back in % x, %v", got.ID, reply, err)
 		}

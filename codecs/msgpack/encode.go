@@ -7,7 +7,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
 // M is shorthand for a map with any members.
@@ -77,15 +77,15 @@ func (w *writer) data(value any) error {
 		value = newValidationError(special)
 	case []FieldError:
 		value = newValidationError(special...)
-	case codec.ErrorData:
+	case codecs.ErrorData:
 		return w.errorData(special)
-	case codec.JSONText:
+	case codecs.JSONText:
 		return w.jsonText(special)
 	}
 	return w.value(value)
 }
 
-func (w *writer) errorData(e codec.ErrorData) error {
+func (w *writer) errorData(e codecs.ErrorData) error {
 	data := w.openMap()
 	w.key(data, "error")
 	if err := w.encoder.EncodeString(e.Message); err != nil || len(e.Fields) == 0 {
@@ -96,20 +96,18 @@ func (w *writer) errorData(e codec.ErrorData) error {
 }
 
 // header adds the keys of h to the map at dst[envelope].
-func (w *writer) header(envelope int, h *codec.Header) error {
+func (w *writer) header(envelope int, h *codecs.Header) error {
 	if err := w.id(envelope, h.ID); err != nil {
 		return err
 	}
-	for _, key := range h.Keys() {
-		if key.Text != "" {
-			w.key(envelope, key.Name)
-			_ = w.encoder.EncodeString(key.Text) // a writer never fails
-		}
+	for name, text := range h.Keys() {
+		w.key(envelope, name)
+		_ = w.encoder.EncodeString(text) // a writer never fails
 	}
 	return nil
 }
 
-func (w *writer) id(envelope int, id codec.ID) error {
+func (w *writer) id(envelope int, id codecs.ID) error {
 	if id.Text == "" {
 		return nil
 	}
@@ -137,28 +135,18 @@ func (w *writer) finish(dst []byte, err error) ([]byte, error) {
 	return dst, err
 }
 
-func (d *dialect) appendEnvelope(dst []byte, id codec.ID, value any) (_ []byte, err error) {
-	if _, named := value.(codec.Named); named {
-		return d.appendWith(dst, codec.Header{ID: id}, value)
-	}
+// Append puts a lone id after the data, and other keys before it.
+func (d *dialect) Append(dst []byte, h codecs.Header, value any) (_ []byte, err error) {
 	w := d.openEnvelope(dst)
-	if value != nil {
-		w.key(len(dst), "data")
-		err = w.data(value)
+	if h.HasKeys() {
+		err = w.header(len(dst), &h)
 	}
-	if err == nil {
-		err = w.id(len(dst), id)
-	}
-	return w.finish(dst, err)
-}
-
-func (d *dialect) appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
-	value = h.Unwrap(value)
-	w := d.openEnvelope(dst)
-	err := w.header(len(dst), &h)
 	if err == nil && value != nil {
 		w.key(len(dst), "data")
 		err = w.data(value)
+	}
+	if err == nil && !h.HasKeys() {
+		err = w.id(len(dst), h.ID)
 	}
 	return w.finish(dst, err)
 }
@@ -166,7 +154,7 @@ func (d *dialect) appendWith(dst []byte, h codec.Header, value any) ([]byte, err
 // maxKeys is how many keys an envelope of ours can have.
 const maxKeys = 7
 
-func (d *dialect) extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+func (d *dialect) Extend(dst, envelope []byte, h codecs.Header) ([]byte, error) {
 	if len(envelope) == 0 || envelope[0]-msgpcode.FixedMapLow > maxKeys {
 		return dst, errors.New("not a MessagePack envelope")
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
 // numberText returns the decimal text of the value that starts with the byte first,
@@ -40,7 +40,7 @@ func numberText(first byte, value head) []byte {
 	return text
 }
 
-func encodeID(e *msgpack.Encoder, id codec.ID) error {
+func encodeID(e *msgpack.Encoder, id codecs.ID) error {
 	if !id.Numeric {
 		return e.EncodeString(id.Text)
 	}

@@ -1,25 +1,19 @@
 package msgpack
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
 	"maps"
 	"slices"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 )
 
 // jsonText writes the value that text spells. Integers keep all 64 bits.
-func (w *writer) jsonText(text codec.JSONText) error {
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.UseNumber()
-	var value any
-	if !json.Valid(text) || decoder.Decode(&value) != nil {
-		return errors.New("invalid JSON text")
+func (w *writer) jsonText(text codecs.JSONText) error {
+	value, err := codecs.Plain(text)
+	if err == nil {
+		w.jsonValue(value)
 	}
-	w.jsonValue(value)
-	return nil
+	return err
 }
 
 // jsonValue drops the encoder's errors: a writer never fails, and all these types encode.
@@ -36,11 +30,8 @@ func (w *writer) jsonValue(value any) {
 		for _, element := range value {
 			w.jsonValue(element)
 		}
-	case json.Number:
-		if encodeNumber(w.encoder, value.String()) != nil {
-			infinity, _ := value.Float64() // as JavaScript reads a number out of range
-			_ = w.encoder.EncodeFloat64(infinity)
-		}
+	case int:
+		_ = w.encoder.EncodeInt(int64(value))
 	default:
 		_ = w.encoder.Encode(value)
 	}

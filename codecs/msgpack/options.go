@@ -1,11 +1,10 @@
 package msgpack
 
 import (
-	"github.com/vmihailenco/msgpack/v5/msgpcode"
-
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/ctx"
-	"github.com/pollmux/pollmux/internal/bridge"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
+	"github.com/pollmux/pollmux/router"
 )
 
 // An Option configures [MiddlewareWith].
@@ -25,20 +24,10 @@ func MiddlewareWith(options ...Option) func(*ctx.Context) {
 	for _, option := range options {
 		option(&s)
 	}
-	return bridge.CodecMiddleware[*ctx.Context](s.dialect.newCodec())
+	return router.Codec(s.dialect)
 }
 
-var format = ownTags.newCodec()
-
-func (d *dialect) newCodec() *codec.Codec {
-	return &codec.Codec{
-		Kind:         codec.MessagePack,
-		Empty:        []byte{msgpcode.FixedMapLow},
-		Decode:       decode,
-		MayHaveEvent: mayHaveEvent,
-		Unmarshal:    d.unmarshal,
-		Append:       d.appendEnvelope,
-		AppendWith:   d.appendWith,
-		Extend:       d.extend,
-	}
+// A dialect is the codec.
+func (*dialect) Info() codecs.Info {
+	return codecs.Info{Name: "MessagePack", Protocol: protocol.MessagePack}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 )
 
-func (d *dialect) unmarshal(payload []byte, into any) error {
+func (d *dialect) Unmarshal(payload []byte, into any) error {
 	// The library allocates what a header claims, and recurses without limit.
 	s := scanner{data: payload, findDecoys: true}
 	var err error

@@ -12,8 +12,9 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 	"pgregory.net/rapid"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 type Account struct {
@@ -38,9 +39,9 @@ type family struct {
 }
 
 // sent returns the data of value's envelope.
-func sent(t testing.TB, c *codec.Codec, value any) []byte {
+func sent(t testing.TB, c *protocol.Codec, value any) []byte {
 	t.Helper()
-	frame, err := codectest.Append(t, c, codec.ID{}, value)
+	frame, err := codectest.Append(t, c, codecs.ID{}, value)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -77,7 +78,7 @@ func TestFieldsHiddenFromJSONAreNotSent(t *testing.T) {
 		if got := sent(t, format, test.value); !bytes.Equal(got, codectest.Bytes(test.want)) {
 			t.Errorf("%T went out as %q, want %s", test.value, got, test.want)
 		}
-		if got := sent(t, jsonTags.newCodec(), codec.Named{Value: test.value}); bytes.Contains(got, []byte("hunter2")) {
+		if got := sent(t, protocol.NewCodec(jsonTags), protocol.Named{Value: test.value}); bytes.Contains(got, []byte("hunter2")) {
 			t.Errorf("with JSON tags, %T went out as %q", test.value, got)
 		}
 	}
@@ -130,9 +131,9 @@ func TestJSONTagsNameFieldsOnlyOnRequest(t *testing.T) {
 		Buyer Account `json:"buyer"`
 	}
 	value := order{item{Count: 1, Own: 2}, Account{Name: "ann"}}
-	for c, spelling := range map[*codec.Codec]string{
-		format:              "82 a4'Item' 83 a5'Count' 01 a4'Note' a0 a3'own' 02 a5'Buyer' 81 a4'Name' a3'ann'",
-		jsonTags.newCodec(): "82 a4'item' 82 a5'count' 01 a3'own' 02 a5'buyer' 81 a4'name' a3'ann'",
+	for c, spelling := range map[*protocol.Codec]string{
+		format:                      "82 a4'Item' 83 a5'Count' 01 a4'Note' a0 a3'own' 02 a5'Buyer' 81 a4'Name' a3'ann'",
+		protocol.NewCodec(jsonTags): "82 a4'item' 82 a5'count' 01 a3'own' 02 a5'buyer' 81 a4'name' a3'ann'",
 	} {
 		var back order
 		got := sent(t, c, value)
@@ -229,7 +230,7 @@ func drawEveryRule(t *rapid.T, depth int) *everyRule {
 // With nothing to hide, a walk must give what the library gives, also for damaged input.
 func TestWalksFollowTheLibrary(t *testing.T) {
 	for _, d := range []*dialect{ownTags, jsonTags} {
-		c := d.newCodec()
+		c := protocol.NewCodec(d)
 		for seed := range 1000 {
 			type sample struct {
 				value   *everyRule

@@ -9,17 +9,14 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
-var format = &codec.Codec{
-	Kind:         codec.Protobuf,
-	Decode:       decode,
-	MayHaveEvent: hasEvent,
-	AppendWith:   appendWith,
-	Extend:       extend,
-	Unmarshal:    unmarshal,
-	Append:       appendEnvelope,
+type codec struct{}
+
+func (codec) Info() codecs.Info {
+	return codecs.Info{Name: "protobuf", Protocol: protocol.Protobuf, HidesEnvelope: true}
 }
 
 // The fields of Envelope. They are read and written directly, because the
@@ -28,18 +25,24 @@ const (
 	idField protowire.Number = iota + 1
 	pathField
 	dataField
-	eventField protowire.Number = 9
+	codeField protowire.Number = iota + 5
+	eventField
+	roomField
+	posField
+	keyField
 )
+
+var keyNumbers = map[string]protowire.Number{"path": pathField, "code": codeField, "event": eventField, "room": roomField, "pos": posField}
 
 var fieldNames = [...]string{idField: "id", pathField: "path", dataField: "data"}
 
 var errNotMessage = errors.New("value must implement proto.Message (generated protobuf struct)")
 
-func decode(frame []byte) (codec.Envelope, error) {
+func (codec) Decode(frame []byte) (codecs.Envelope, error) {
 	var values [len(fieldNames)][]byte
 	// A mistyped field does not stop the scan, so that it can be answered under an id that comes later.
 	var fault error
-	var event []byte
+	var event, room, key []byte
 	var badEvent bool
 	for rest := frame; len(rest) > 0; {
 		f, err := nextField(&rest)
@@ -53,6 +56,10 @@ func decode(frame []byte) (codec.Envelope, error) {
 			if badEvent {
 				event = nil
 			}
+		case f.number == roomField && f.wireType == protowire.BytesType:
+			room = f.contents
+		case f.number == keyField && f.wireType == protowire.BytesType:
+			key = f.contents
 		case f.number > dataField:
 		case f.wireType == protowire.BytesType && (f.number == dataField || utf8.Valid(f.contents)):
 			values[f.number] = f.contents
@@ -67,15 +74,15 @@ func decode(frame []byte) (codec.Envelope, error) {
 		if frame[0] == '{' {
 			fault = errors.New("the message looks like JSON")
 		}
-		return codec.Envelope{ID: values[idField]}, fmt.Errorf("invalid protobuf envelope: %w", fault)
+		return codecs.Envelope{ID: values[idField]}, fmt.Errorf("invalid protobuf envelope: %w", fault)
 	}
-	return codec.Envelope{
+	return codecs.Envelope{
 		ID: values[idField], Path: values[pathField], Payload: values[dataField],
-		Event: event, BadEvent: badEvent, Bare: len(values[dataField]) == 0 && event == nil && !badEvent,
+		Event: event, Room: room, Key: key, BadEvent: badEvent, Bare: len(values[dataField]) == 0 && event == nil && !badEvent,
 	}, nil
 }
 
-func hasEvent(frame []byte) bool {
+func (codec) MayHaveEvent(frame []byte) bool {
 	for len(frame) > 0 {
 		if f, err := nextField(&frame); err != nil || f.number == eventField {
 			return err == nil
@@ -84,23 +91,8 @@ func hasEvent(frame []byte) bool {
 	return false
 }
 
-func appendEnvelope(dst []byte, id codec.ID, value any) ([]byte, error) {
-	if _, named := value.(codec.Named); named {
-		return appendWith(dst, codec.Header{ID: id}, value)
-	}
-	out, err := appendID(dst, id)
-	if err == nil {
-		out, err = appendData(out, value)
-	}
-	if err != nil {
-		return dst, err
-	}
-	return out, nil
-}
-
-func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
-	value = h.Unwrap(value)
-	out, err := extend(dst, nil, h)
+func (c codec) Append(dst []byte, h codecs.Header, value any) ([]byte, error) {
+	out, err := c.Extend(dst, nil, h)
 	if err == nil && value != nil {
 		out, err = appendData(out, value)
 	}
@@ -110,18 +102,18 @@ func appendWith(dst []byte, h codec.Header, value any) ([]byte, error) {
 	return out, nil
 }
 
-func extend(dst, envelope []byte, h codec.Header) ([]byte, error) {
+func (codec) Extend(dst, envelope []byte, h codecs.Header) ([]byte, error) {
 	dst, err := appendID(dst, h.ID)
 	if err != nil {
 		return dst, err
 	}
-	for _, key := range h.Keys() {
-		dst = appendString(dst, protowire.Number(key.Number), validText(key.Text))
+	for name, text := range h.Keys() {
+		dst = appendString(dst, keyNumbers[name], validText(text))
 	}
 	return append(dst, envelope...), nil
 }
 
-func appendID(dst []byte, id codec.ID) ([]byte, error) {
+func appendID(dst []byte, id codecs.ID) ([]byte, error) {
 	if !utf8.ValidString(id.Text) {
 		return dst, errors.New("the id of a protobuf envelope must be valid UTF-8")
 	}
@@ -137,9 +129,9 @@ func appendString(dst []byte, number protowire.Number, text string) []byte {
 
 func appendData(dst []byte, value any) ([]byte, error) {
 	switch value := value.(type) {
-	case codec.JSONText:
+	case codecs.JSONText:
 		return protowire.AppendBytes(protowire.AppendTag(dst, dataField, protowire.BytesType), value), nil
-	case codec.ErrorData:
+	case codecs.ErrorData:
 		message := &Error{Error: validText(value.Message), Fields: map[string]string{}}
 		for name, problem := range value.Fields {
 			message.Fields[validText(name)] = validText(problem)

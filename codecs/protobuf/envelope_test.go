@@ -10,8 +10,9 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 var accepted = map[string]codectest.Fields{
@@ -61,7 +62,7 @@ func TestLongBadEnvelopesCostLittle(t *testing.T) {
 	for repeated, cause := range map[string]string{"23": "nested too deeply", "0807": "wrong type"} {
 		frame := codectest.Bytes(strings.Repeat(repeated, 200_000))
 		codectest.WantProportionate(t, 0, func() {
-			_, err := decode(frame)
+			_, err := format.Decode(frame)
 			codectest.WantError(t, err, cause)
 		})
 	}
@@ -77,11 +78,11 @@ func TestAppend(t *testing.T) {
 		{"", wrapperspb.Int32(42), "1a02 082a"},
 		{"1", wrapperspb.Int32(0), "0a01'1'"},
 		{"1", (*wrapperspb.Int32Value)(nil), "0a01'1'"},
-		{"1", codec.ErrorData{Message: "no"}, "0a01'1' 1a04 0a02'no'"},
-		{"", codec.ErrorData{Message: "\xff"}, "1a05 0a03 efbfbd"},
+		{"1", codecs.ErrorData{Message: "no"}, "0a01'1' 1a04 0a02'no'"},
+		{"", codecs.ErrorData{Message: "\xff"}, "1a05 0a03 efbfbd"},
 		{"", wrapperspb.String(strings.Repeat("x", 200)), "1acb01 0ac801" + strings.Repeat("'x'", 200)},
 	} {
-		got, err := codectest.Append(t, format, codec.ID{Text: test.id}, test.value)
+		got, err := codectest.Append(t, format, codecs.ID{Text: test.id}, test.value)
 		if want := codectest.Bytes(test.want); err != nil || !bytes.Equal(got, want) {
 			t.Errorf("%v: got % x, %v, want % x", test.value, got, err, want)
 		}
@@ -89,17 +90,18 @@ func TestAppend(t *testing.T) {
 }
 
 func TestAppendRefusesWhatClientsCouldNotRead(t *testing.T) {
-	_, err := codectest.Append(t, format, codec.ID{Text: "\xff"}, wrapperspb.Int32(1))
+	_, err := codectest.Append(t, format, codecs.ID{Text: "\xff"}, wrapperspb.Int32(1))
 	codectest.WantError(t, err, "UTF-8")
-	_, err = codectest.Append(t, format, codec.ID{Text: "1"}, wrapperspb.String("\xff"))
+	_, err = codectest.Append(t, format, codecs.ID{Text: "1"}, wrapperspb.String("\xff"))
 	codectest.WantError(t, err, "UTF-8")
 }
 
 func TestOnlyMessagesPass(t *testing.T) {
 	const cause = "value must implement proto.Message (generated protobuf struct)"
 	for _, value := range []any{nil, "hi", []byte("hi"), &struct{}{}} {
-		_, err := codectest.Append(t, format, codec.ID{}, value)
-		codectest.WantError(t, err, cause)
+		if _, err := codectest.Append(t, format, codecs.ID{}, value); value != nil { // nil leaves the data out
+			codectest.WantError(t, err, cause)
+		}
 		codectest.WantError(t, format.Unmarshal(nil, value), cause)
 	}
 }
@@ -107,7 +109,7 @@ func TestOnlyMessagesPass(t *testing.T) {
 func TestEnvelopesDoNotAllocate(t *testing.T) {
 	buffer, value := make([]byte, 0, 256), wrapperspb.String("pen")
 	codectest.WantAllocations(t, 0, func() {
-		frame, _ := format.Append(buffer, codec.ID{Text: "1"}, value)
+		frame, _ := format.Append(buffer, codecs.Header{ID: codecs.ID{Text: "1"}}, value)
 		if e, err := format.Decode(frame); err != nil || len(e.Payload) == 0 {
 			t.Fatal(e, err)
 		}
@@ -138,7 +140,7 @@ func FuzzDecode(f *testing.F) {
 		if agree(err, proto.Unmarshal(frame, &want)) && got != (codectest.Fields{ID: want.Id, Path: want.Path, Payload: string(want.Data)}) {
 			t.Fatalf("got %#v, want %v", got, &want)
 		}
-		if _, err := codectest.Append(t, format, codec.ID{Text: got.ID}, codec.ErrorData{Message: string(frame)}); err != nil {
+		if _, err := codectest.Append(t, format, codecs.ID{Text: got.ID}, codecs.ErrorData{Message: string(frame)}); err != nil {
 			t.Fatalf("cannot answer: %v", err)
 		}
 		for _, into := range []proto.Message{new(structpb.Value), new(descriptorpb.FileDescriptorProto)} {
@@ -149,3 +151,5 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+var format = protocol.NewCodec(codec{})

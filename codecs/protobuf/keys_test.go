@@ -6,8 +6,9 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/internal/codectest"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 func TestOutboundKeys(t *testing.T) {
@@ -25,12 +26,12 @@ func TestOutboundKeys(t *testing.T) {
 	codectest.CheckOutbound(t, format, read, []codectest.Outbound{
 		{Header: codectest.EveryKey, Want: everyKey},
 		{Header: codectest.EveryKey, Value: wrapperspb.Int32(7), Want: everyKey + "1a02 0807"},
-		{Header: codec.Header{Room: "\xff"}, Value: codec.Named{Path: "/p", Value: wrapperspb.Int32(7)}, Want: "1202'/p' 5203efbfbd 1a02 0807"},
-		{Value: codec.Named{Path: "/p"}, Want: "1202'/p'"},
-		{Value: codec.ErrorData{Message: "no", Fields: map[string]string{"a": "1"}}, Want: "1a0d 0a02'no' fa7f06 0a01'a' 1201'1'"},
-		{Value: codec.JSONText(`{"a":1}`), Want: `1a07'{"a":1}'`},
-		{Value: codec.Named{Path: "/p", Value: "no message"}},
-		{Header: codec.Header{ID: codec.ID{Text: "\xff"}}},
+		{Header: codecs.Header{Room: "\xff"}, Value: protocol.Named{Path: "/p", Value: wrapperspb.Int32(7)}, Want: "1202'/p' 5203efbfbd 1a02 0807"},
+		{Value: protocol.Named{Path: "/p"}, Want: "1202'/p'"},
+		{Value: codecs.ErrorData{Message: "no", Fields: map[string]string{"a": "1"}}, Want: "1a0d 0a02'no' fa7f06 0a01'a' 1201'1'"},
+		{Value: codecs.JSONText(`{"a":1}`), Want: `1a07'{"a":1}'`},
+		{Value: protocol.Named{Path: "/p", Value: "no message"}},
+		{Header: codecs.Header{ID: codecs.ID{Text: "\xff"}}},
 	})
 }
 

@@ -11,7 +11,7 @@ import (
 // maxDepth is how many messages of a payload may be open at once.
 const maxDepth = 1000
 
-func unmarshal(payload []byte, into any) error {
+func (codec) Unmarshal(payload []byte, into any) error {
 	message, ok := into.(proto.Message)
 	if !ok {
 		return errNotMessage

@@ -3,7 +3,6 @@ package velaros
 import (
 	"context"
 	"iter"
-	"log/slog"
 	"net/http"
 	"sync"
 	"time"
@@ -29,22 +28,13 @@ type native = router.Router
 // The options of package router change that.
 func NewRouter(options ...router.Option) *Router {
 	r := new(Router)
-	r.setUp.Do(func() { r.native = router.New(append([]router.Option{defaults}, options...)...) })
+	r.setUp.Do(func() { r.native = router.New(append([]router.Option{settings.Velaros}, options...)...) })
 	return r
-}
-
-func defaults(s *settings.Settings) {
-	s.MaxMessageSize = 32 << 10
-	s.PingInterval, s.PingTimeout = 0, 0
-	s.Logger = slog.New(slog.DiscardHandler)
-	s.AnyOriginByDefault = true
-	s.NotUpgradeIs400 = true
-	s.Behaviour = settings.Behaviour{Velaros: true}
 }
 
 // Native returns the same router as a *router.Router, for code that takes one.
 func (r *Router) Native() *router.Router {
-	r.setUp.Do(func() { r.native = router.New(defaults) })
+	r.setUp.Do(func() { r.native = router.New(settings.Velaros) })
 	return r.native
 }
 

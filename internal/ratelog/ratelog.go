@@ -30,6 +30,7 @@ type budget struct {
 
 // Log writes a line. message must be a constant; clients' text belongs in attrs.
 func (l *Logger) Log(level slog.Level, message string, attrs ...slog.Attr) {
+	defer func() { _ = recover() }() // Target is the user's code, and there is nowhere else to tell
 	target := l.Target
 	if target == nil {
 		target = slog.Default()

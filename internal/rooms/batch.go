@@ -28,15 +28,11 @@ func (b *batch) gather(m *member) {
 		fresh := s.shard.after(cursor)
 		b.unsorted = b.unsorted || len(b.due) > 0 && len(fresh) > 0
 		for _, p := range fresh {
-			frames := &p.frames
+			frames := p.frames
 			if p.except == m {
-				if frames = p.instead; frames == nil {
-					continue
-				}
+				frames = p.instead
 			}
-			// A frame is missing if the format cannot express the value, or if
-			// its first member joined while the value was being encoded.
-			if f := &frames[s.format]; f.Bytes != nil && (!f.Event || s.roles&p.eventsFor != 0) {
+			if f := cmp.Or(frames.find(s.format), frames.find(s.former)); f != nil && (!f.Event || s.roles&p.eventsFor != 0) {
 				b.due = append(b.due, dueFrame{p.number, f})
 			}
 		}

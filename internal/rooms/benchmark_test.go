@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
@@ -37,7 +37,7 @@ func BenchmarkDelivery(b *testing.B) {
 func BenchmarkRecovery(b *testing.B) {
 	n := newKeepingNode(b, nil, keepAll(100, time.Hour), keyedJSON)
 	n.member(b, "room", keyedJSON)
-	request := rooms.FollowRequest{Room: "room", Since: position(b, n, "room"), Reply: codec.ID{Text: "r:1"}}
+	request := rooms.FollowRequest{Room: "room", Since: position(b, n, "room"), Reply: codecs.ID{Text: "r:1"}}
 	for range 20 {
 		must(b, n.Publish("room", benchmarkValue, nil))
 	}

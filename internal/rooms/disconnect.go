@@ -9,16 +9,36 @@ import (
 
 // Conns returns the connections of a room's members in this process.
 func (h *Hub) Conns(name string) []Conn {
-	to, _ := h.audience(name)
-	conns := make([]Conn, 0, to.size())
+	to := h.audience(name)
+	members := make([]*member, 0, to.size)
 	for _, s := range to.shards {
 		s.lane.mu.Lock()
-		for _, m := range s.members {
-			conns = append(conns, m.conn)
-		}
+		members = append(members, s.members...)
 		s.lane.mu.Unlock()
 	}
+	conns := make([]Conn, len(members))
+	for i, m := range members {
+		conns[i] = m.conn
+	}
 	return conns
+}
+
+// visit calls do for each member of a room in this process, under no lock, and holds
+// up no worker. It may come to a member twice.
+func (h *Hub) visit(name string, do func(*member)) {
+	var few [membersPerStep]*member
+	share := newShare()
+	for _, s := range h.audience(name).shards {
+		for left := math.MaxInt; left > 0; share.yieldIfDue() {
+			var members []*member
+			s.lane.mu.Lock()
+			members, left = s.before(left, &few)
+			s.lane.mu.Unlock()
+			for _, m := range members {
+				do(m)
+			}
+		}
+	}
 }
 
 // Disconnect closes the connections of a room's members, on every node.
@@ -46,7 +66,5 @@ func (h *Hub) receiveDisconnect(name string, content []byte) error {
 }
 
 func (h *Hub) closeMembers(name string, code int, reason string) {
-	for _, conn := range h.Conns(name) {
-		conn.Close(code, reason)
-	}
+	h.visit(name, func(m *member) { m.conn.Close(code, reason) })
 }

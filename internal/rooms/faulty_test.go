@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
@@ -24,9 +25,9 @@ type envelope struct {
 	Data  json.RawMessage `json:"data,omitempty"`
 }
 
-func appendKeyed(dst []byte, h codec.Header, v any) (out []byte, err error) {
+func appendKeyed(dst []byte, h codecs.Header, v any) (out []byte, err error) {
 	e := envelope{ID: h.ID.Text, Room: h.Room, Pos: h.Pos, Event: h.Event}
-	if text, ok := v.(codec.JSONText); ok {
+	if text, ok := v.(codecs.JSONText); ok {
 		e.Data = []byte(text)
 	} else if v != nil {
 		if e.Data, err = json.Marshal(v); err != nil {
@@ -38,24 +39,14 @@ func appendKeyed(dst []byte, h codec.Header, v any) (out []byte, err error) {
 }
 
 // keyedJSON is a codec with the keys that history and presence use.
-var keyedJSON = &codec.Codec{
-	Kind:       codec.JSON,
-	AppendWith: appendKeyed,
-	Append: func(dst []byte, id codec.ID, v any) ([]byte, error) {
-		return appendKeyed(dst, codec.Header{ID: id}, v)
-	},
-	Extend: func(dst, encoded []byte, h codec.Header) ([]byte, error) {
-		dst, err := appendKeyed(dst, h, nil)
-		return append(append(dst[:len(dst)-1], ','), encoded[1:]...), err
-	},
-}
+var keyedJSON = codecOf(protocol.JSON, appendKeyed)
 
 func keepAll(size int, ttl time.Duration) rooms.History {
 	return rooms.History{Kept: func(string) bool { return true }, Size: size, TTL: ttl}
 }
 
 func (c *conn) follow(room, since string, backlog int) error {
-	request := rooms.FollowRequest{Room: room, Since: since, Backlog: backlog, Reply: codec.ID{Text: "follow"}}
+	request := rooms.FollowRequest{Room: room, Since: since, Backlog: backlog, Reply: codecs.ID{Text: "follow"}}
 	return c.node.Follow(&c.Member, c, keyedJSON, request)
 }
 

@@ -14,7 +14,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
@@ -35,29 +36,17 @@ type node struct {
 
 const writeQueue = 64 << 10
 
-func newNode(t testing.TB, b broker.Broker, codecs ...*codec.Codec) *node {
-	return newKeepingNode(t, b, rooms.History{}, codecs...)
+func newNode(t testing.TB, b broker.Broker, known ...*protocol.Codec) *node {
+	return newKeepingNode(t, b, rooms.History{}, known...)
 }
 
-func newKeepingNode(t testing.TB, b broker.Broker, history rooms.History, codecs ...*codec.Codec) *node {
+func newKeepingNode(t testing.TB, b broker.Broker, history rooms.History, known ...*protocol.Codec) *node {
 	n := new(node)
 	n.Hub = rooms.NewHub(rooms.Config{
 		History:       history,
 		Broker:        b,
-		Codecs:        func() []*codec.Codec { return codecs },
+		Codecs:        func() []*protocol.Codec { return known },
 		MaxWriteQueue: writeQueue,
-		Frame: func(dst []byte, text bool, payload []byte, compress bool) []byte {
-			n.framed.Add(1)
-			marks := ""
-			if !text {
-				marks += "binary:"
-			}
-			if compress {
-				marks += "deflated:"
-			}
-			dst = binary.BigEndian.AppendUint32(dst, uint32(len(marks)+len(payload)))
-			return append(append(dst, marks...), payload...)
-		},
 		Log: func(_ string, err error) {
 			n.mu.Lock()
 			defer n.mu.Unlock()
@@ -92,10 +81,10 @@ type conn struct {
 	writes   []int // their sizes
 }
 
-func (c *conn) Worker() int       { return c.worker }
-func (c *conn) Compressed() bool  { return c.compressed }
-func (c *conn) Queued() int       { return 0 }
-func (c *conn) Close(int, string) {}
+func (c *conn) Worker() int               { return c.worker }
+func (c *conn) Framing() protocol.Framing { return framing{c.node, c.compressed} }
+func (c *conn) Queued() int               { return 0 }
+func (c *conn) Close(int, string)         {}
 
 func (c *conn) Post(task func()) {
 	c.node.mu.Lock()
@@ -127,17 +116,17 @@ func (c *conn) send(message string) {
 	c.messages = append(c.messages, message)
 }
 
-func (c *conn) tryJoin(room string, with *codec.Codec) error {
+func (c *conn) tryJoin(room string, with *protocol.Codec) error {
 	return c.node.Join(&c.Member, c, with, room)
 }
 
-func (c *conn) join(t testing.TB, room string, with *codec.Codec) *conn {
+func (c *conn) join(t testing.TB, room string, with *protocol.Codec) *conn {
 	t.Helper()
 	must(t, c.tryJoin(room, with))
 	return c
 }
 
-func (n *node) member(t testing.TB, room string, with *codec.Codec) *conn {
+func (n *node) member(t testing.TB, room string, with *protocol.Codec) *conn {
 	t.Helper()
 	return (&conn{node: n}).join(t, room, with)
 }
@@ -161,18 +150,52 @@ func must(t testing.TB, err error) {
 
 var errInexpressible = errors.New("inexpressible")
 
-// jsonLike returns a codec of any kind that writes JSON and counts its calls.
-func jsonLike(kind codec.Kind, calls *int) *codec.Codec {
-	return &codec.Codec{Kind: kind, Append: func(dst []byte, _ codec.ID, v any) ([]byte, error) {
+// framing marks each message, and counts the frames that its node makes.
+type framing struct {
+	node       *node
+	compressed bool
+}
+
+func (f framing) AppendFrame(dst []byte, t protocol.Type, payload []byte) []byte {
+	f.node.framed.Add(1)
+	marks := ""
+	if t == protocol.Binary {
+		marks += "binary:"
+	}
+	if f.compressed {
+		marks += "deflated:"
+	}
+	dst = binary.BigEndian.AppendUint32(dst, uint32(len(marks)+len(payload)))
+	return append(append(dst, marks...), payload...)
+}
+
+// writer is a codec that only writes, and extends envelopes as JSON.
+type writer struct {
+	codecs.Codec
+	write func(dst []byte, h codecs.Header, v any) ([]byte, error)
+}
+
+func (w writer) Append(dst []byte, h codecs.Header, v any) ([]byte, error) { return w.write(dst, h, v) }
+
+func (w writer) Extend(dst, encoded []byte, h codecs.Header) ([]byte, error) {
+	dst, err := w.write(dst, h, nil)
+	return append(append(dst[:len(dst)-1], ','), encoded[1:]...), err
+}
+
+func codecOf(name string, write func(dst []byte, h codecs.Header, v any) ([]byte, error)) *protocol.Codec {
+	return &protocol.Codec{Info: codecs.Info{Name: name, Protocol: name, Text: name == protocol.JSON}, Unguarded: writer{write: write}}
+}
+
+// jsonLike returns a codec of any subprotocol that writes JSON and counts its calls.
+func jsonLike(name string, calls *int) *protocol.Codec {
+	return codecOf(name, func(dst []byte, _ codecs.Header, v any) ([]byte, error) {
 		*calls++
 		encoded, err := json.Marshal(map[string]any{"data": v})
 		return append(dst, encoded...), err
-	}}
+	})
 }
 
-var refusing = &codec.Codec{Kind: codec.Protobuf, Append: func([]byte, codec.ID, any) ([]byte, error) {
-	return nil, errInexpressible
-}}
+var refusing = codecOf(protocol.Protobuf, func([]byte, codecs.Header, any) ([]byte, error) { return nil, errInexpressible })
 
 // wire is a broker for one hub that checks the contract of broker.Link.
 type wire struct {

@@ -3,7 +3,8 @@ package rooms
 import (
 	"cmp"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
@@ -15,19 +16,23 @@ type FollowRequest struct {
 	// FromStart begins before the first message, without Since.
 	FromStart bool
 	// Reply is the id of the first frame.
-	Reply codec.ID
+	Reply codecs.ID
 }
 
 // Follow is Join for a kept room that also writes, in one piece, "start" or
 // "missed" and the messages from there to the head. It replaces an earlier Join
 // or Follow of the room. After an error, nothing has changed or been written.
-func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest) error {
+func (h *Hub) Follow(m *Member, conn Conn, c *protocol.Codec, request FollowRequest) error {
 	name := request.Room
 	if err := cmp.Or(h.requireKept(name), canGetEvents(name, c != nil), h.canStart(request)); err != nil {
 		return err
 	}
+	f, err := h.formats.of(c, conn.Framing())
+	if err != nil {
+		return err
+	}
 	state, deadline := h.stateOf(m, conn), brokerDeadline()
-	if _, err := state.checkSeat(name); err != nil {
+	if _, err := state.checkSeat(name, 0); err != nil {
 		return err
 	}
 	feed, err := h.claim(name, true, deadline)
@@ -35,14 +40,13 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 		return err
 	}
 
-	f := formatOf(c, conn.Compressed())
 	wanted := history.Request{
 		Since:     request.Since,
 		Backlog:   request.Backlog,
 		MaxBytes:  h.replayBytes(conn.Queued()),
 		FromStart: request.FromStart,
 		Frame: func(e *history.Entry) *frame {
-			shared, err := h.entryFrame(feed, e, c, f)
+			shared, err := h.entryFrame(feed, e, f)
 			if err != nil {
 				h.logUndelivered(name, err)
 			}
@@ -59,7 +63,7 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 	// replay. The write needs only its own.
 	state.mu.Lock()
 	defer state.mu.Unlock()
-	b, upTo, err := h.seatFollower(state, feed, c, f)
+	b, upTo, err := h.seatFollower(state, feed, f)
 	feed.Unlock()
 	if err != nil {
 		return err
@@ -68,7 +72,7 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 	if header.ID = request.Reply; replay.Missed {
 		header.Event = eventMissed
 	}
-	first := h.frameEvent(c, f, header, nil)
+	first := h.frameEvent(f, header, nil)
 	b.add(&first)
 	for _, replayed := range replay.Frames {
 		b.add(replayed)
@@ -79,19 +83,19 @@ func (h *Hub) Follow(m *Member, conn Conn, c *codec.Codec, request FollowRequest
 
 // seatFollower begins an advance in which the member becomes a follower. It takes
 // over the caller's claim. The caller holds the locks of the feed and the member.
-func (h *Hub) seatFollower(m *member, feed *history.Feed, c *codec.Codec, f format) (b *batch, upTo uint64, err error) {
+func (h *Hub) seatFollower(m *member, feed *history.Feed, f *format) (b *batch, upTo uint64, err error) {
 	s, err := m.seatIn(feed.Room())
 	if s == nil && err == nil {
-		in := h.enter(feed.Room(), feed, m.lane, c, f)
-		b, upTo = m.begin(func() { m.sit(in, f).roles = following })
+		in := h.enter(feed.Room(), feed, m.lane, f)
+		b, upTo = m.begin(func() { m.sit(in, f.id).roles = following })
 		return b, upTo, nil
 	}
 	h.release(feed.Room(), feed)
 	if err != nil {
 		return nil, 0, err
 	}
-	h.reformat(s.shard.room, c, s.format, f)
-	b, upTo = m.begin(func() { s.format, s.roles = f, s.roles|following })
+	h.reformat(s.shard.room, s.format, f.id)
+	b, upTo = m.begin(func() { s.format, s.roles = f.id, s.roles|following })
 	return b, upTo, nil
 }
 

@@ -3,13 +3,12 @@ package rooms
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 	"github.com/pollmux/pollmux/internal/runner"
 )
@@ -95,20 +94,18 @@ func (h *Hub) publishKept(name, key string, msg *message, except *member) error 
 	if len(key) > MaxKeyLength {
 		return errLongKey
 	}
-	_, msg.codecs = h.audience(name)
 	packet, err := h.packet(msg)
 	if err != nil {
 		return err
 	}
-	causes := msg.encoded
 	return h.keeper.Publish(name, key, packet, brokerDeadline(), func(f *history.Feed, e *history.Entry) error {
-		failures := h.deliver(f, e, except)
-		for kind, err := range failures {
-			if err != nil && causes[kind].err != nil {
-				failures[kind] = causes[kind].err // the value itself is no longer at hand
+		failed := h.deliver(f, e, except)
+		for i, failure := range failed {
+			if cause := msg.envelopeIn(failure.protocol); cause != nil && cause.err != nil {
+				failed[i].err = cause.err // the value itself is no longer at hand
 			}
 		}
-		return errors.Join(failures[:]...)
+		return failed.err()
 	})
 }
 
@@ -123,63 +120,55 @@ func (h *Hub) receiveEntry(name string, entry []byte) bool {
 }
 
 // deliver queues an entry for the members of its room. The feed is locked.
-func (h *Hub) deliver(feed *history.Feed, e *history.Entry, except *member) (failures [codec.Kinds]error) {
-	to, codecs := h.audience(feed.Room())
-	if len(to.shards) == 0 {
-		return failures
+func (h *Hub) deliver(feed *history.Feed, e *history.Entry, except *member) (failed failures) {
+	to := h.audience(feed.Room())
+	if to.size == 0 {
+		return nil
 	}
-	p := &publication{eventsFor: following, except: except}
-	for f := range format(formats) {
-		if to.members[f] == 0 {
-			continue
-		}
-		c := codecs[f.kind()]
-		var shared *frame
-		shared, failures[f.kind()] = h.entryFrame(feed, e, c, f)
-		if p.frames[f] = *shared; except != nil {
-			if p.instead == nil {
-				p.instead = new([formats]frame)
-			}
-			p.instead[f] = h.frameEvent(c, f, eventAt(feed, e.At, eventMark), nil)
+	p := newPublication(except, following)
+	for f := range h.formats.in(to.formats) {
+		shared, err := h.entryFrame(feed, e, f)
+		failed.add(f, err)
+		p.frames.add(*shared)
+		if except != nil {
+			p.instead.add(h.frameEvent(f, eventAt(feed, e.At, eventMark), nil))
 		}
 	}
 	to.push(p)
-	return failures
+	return failed
 }
 
 // entryFrame returns the frame of an entry in a format. If the format cannot express
 // the message, that is "missed", and its first use has an error. The feed is locked.
-func (h *Hub) entryFrame(feed *history.Feed, e *history.Entry, c *codec.Codec, f format) (shared *frame, err error) {
-	shared = feed.Frame(e, uint8(f), func() (made frame) {
+func (h *Hub) entryFrame(feed *history.Feed, e *history.Entry, f *format) (shared *frame, err error) {
+	shared = feed.Frame(e, f.id, func() (made frame) {
 		if e.Packet == nil {
-			return h.frameEvent(c, f, eventAt(feed, e.At, eventMark), nil)
+			return h.frameEvent(f, eventAt(feed, e.At, eventMark), nil)
 		}
 		if e.IsGap() {
-			return h.frameEvent(c, f, eventAt(feed, e.At, eventMissed), nil)
+			return h.frameEvent(f, eventAt(feed, e.At, eventMissed), nil)
 		}
 		var in incoming
 		if in, err = parsePacket(e.Packet); err == nil {
-			in.codecs.add(c)
-			made, err = h.frameMessage(&in.message, f, eventAt(feed, e.At, ""))
+			made, err = h.frameMessage(f, &in.message, eventAt(feed, e.At, ""))
 		}
 		if err != nil {
-			return h.frameEvent(c, f, eventAt(feed, e.At, eventMissed), nil)
+			return h.frameEvent(f, eventAt(feed, e.At, eventMissed), nil)
 		}
 		return made
 	})
 	return shared, err
 }
 
-func eventAt(feed *history.Feed, at history.Position, event string) codec.Header {
-	return codec.Header{Room: feed.Room(), Pos: history.Text(at), Event: event}
+func eventAt(feed *history.Feed, at history.Position, event string) codecs.Header {
+	return codecs.Header{Room: feed.Room(), Pos: history.Text(at), Event: event}
 }
 
 // followers is the hub as the audience of its keeper.
 type followers struct{ *Hub }
 
 func (h followers) Deliver(f *history.Feed, e *history.Entry) {
-	failures := h.deliver(f, e, nil)
-	if err := errors.Join(failures[:]...); err != nil {
+	if err := h.deliver(f, e, nil).err(); err != nil {
 		h.logUndelivered(f.Room(), err)
 	}
 }
@@ -189,6 +178,6 @@ func (h followers) Missed(f *history.Feed, head history.Position) {
 }
 
 func (h followers) Settle(f *history.Feed) {
-	to, _ := h.audience(f.Room())
-	to.relieve()
+	to := h.audience(f.Room())
+	to.help()
 }

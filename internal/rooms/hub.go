@@ -5,33 +5,30 @@
 // result to each shard under the lane's next number, and wakes the lane once.
 // A member holds a cursor into those numbers. Catching up gathers what lies
 // past the cursor in all its rooms, in order, into one write. The lane catches
-// its members up at the end of the worker's turn; a direct send does it first
-// for its own connection, so it never overtakes a publish.
+// its members up at the end of the worker's turn, a millisecond at a time. A direct
+// send does it first for its own connection, so it never overtakes a publish.
 //
 // Packages history and presence keep the rest of a room's state, and reach its
 // members through the same lanes.
 //
-// Locks are taken in the order feed, member, and then hub, lane or tracker. None
+// Locks are taken in the order feed, member, and then bucket, lane or tracker. None
 // of the last three is held during a write, an encoding or a call to the broker.
 package rooms
 
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/codec"
 	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms/cluster"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 	"github.com/pollmux/pollmux/internal/rooms/presence"
 	"github.com/pollmux/pollmux/internal/runner"
-	"github.com/pollmux/pollmux/internal/table"
 )
 
 const (
@@ -56,7 +53,7 @@ var (
 	errShutDown = fmt.Errorf("pollmux: the router has shut down: %w", ErrClosed)
 	errNotText  = nameError("pollmux: room name is not valid UTF-8, and so cannot be sent to clients")
 	errNoName   = nameError("pollmux: room name is empty, and so cannot be sent to clients")
-	errNoCodec  = errors.New("pollmux: history and presence need a connection with a built-in codec")
+	errNoCodec  = errors.New("pollmux: history and presence need a connection with a codec")
 )
 
 // nameError is an ErrRoomName with another cause than length.
@@ -72,8 +69,8 @@ type Conn interface {
 	// Post runs task on that worker at the end of its turn, even if the
 	// connection has ended meanwhile. The task does not block.
 	Post(task func())
-	// Compressed reports whether permessage-deflate was agreed.
-	Compressed() bool
+	// Framing returns how the frames for Offer are made.
+	Framing() protocol.Framing
 	// Offer writes whole frames after everything sent before, or closes a slow
 	// member. It never waits, keeps or changes frames, or calls into this package.
 	Offer(frames []byte, messages, payloadBytes int)
@@ -88,9 +85,7 @@ type Config struct {
 	// Broker carries rooms to other processes. Nil keeps them in this one.
 	Broker broker.Broker
 	// Codecs returns the router's codecs.
-	Codecs func() []*codec.Codec
-	// Frame appends the frame of one message to dst.
-	Frame func(dst []byte, text bool, payload []byte, compress bool) []byte
+	Codecs func() []*protocol.Codec
 	// MaxWriteQueue is the bound of a connection's write queue, in bytes.
 	MaxWriteQueue int
 	// History says which rooms are kept. With a Broker, its link must be a broker.LogLink.
@@ -110,55 +105,21 @@ type Hub struct {
 	node    *cluster.Node
 	closed  atomic.Bool
 
-	mu    sync.RWMutex
-	rooms table.Map[string, *room]
-	lanes map[int]*lane
-	// codecs has the first codec of each kind that a member joined with.
-	codecs codecSet
-}
-
-// room exists while it has members. The hub's lock guards it.
-type room struct {
-	name    string
-	members [formats]int32
-	shards  []*shard      // only appended to, so a copy of the slice can be read without the lock
-	feed    *history.Feed // set in a kept room; each member holds it
-}
-
-func (r *room) size() (n int) {
-	for _, count := range r.members {
-		n += int(count)
-	}
-	return n
+	formats formats
+	lanes   sync.Map // the index of a worker → *lane
+	buckets [buckets]bucket
 }
 
 // NewHub returns a hub with no rooms. It starts no goroutine. It panics if history
 // is asked of a broker that keeps none.
 func NewHub(config Config) *Hub {
-	h := &Hub{config: config, lanes: map[int]*lane{}}
+	h := &Hub{config: config}
 	if config.Broker != nil {
 		h.relay = newRelay(config.Broker, h.fromBroker, config.Log)
 	}
 	h.node = h.newNode()
 	h.keeper, h.tracker = h.newKeeper(), h.newTracker()
 	return h
-}
-
-// Members returns the number of members that a room has in this process.
-func (h *Hub) Members(name string) int {
-	h.mu.RLock()
-	defer h.mu.RUnlock()
-	if r := h.rooms.Get(name); r != nil {
-		return r.size()
-	}
-	return 0
-}
-
-// Rooms returns the number of rooms with members in this process.
-func (h *Hub) Rooms() int {
-	h.mu.RLock()
-	defer h.mu.RUnlock()
-	return h.rooms.Len()
 }
 
 // UnheardRooms returns how many subscribed rooms cannot hear the broker now.
@@ -213,59 +174,15 @@ type unavailable struct{ error }
 func (e unavailable) Unwrap() []error { return []error{e.error, ErrUnavailable} }
 
 func (h *Hub) laneOf(worker int) *lane {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	l := h.lanes[worker]
-	if l == nil {
+	l, known := h.lanes.Load(worker)
+	if !known {
 		limit := maxLaneBytes
 		if queue := h.config.MaxWriteQueue; queue > 0 {
 			limit = min(limit, max(queue/4, 1))
 		}
-		l = newLane(limit)
-		h.lanes[worker] = l
+		l, _ = h.lanes.LoadOrStore(worker, newLane(limit))
 	}
-	return l
-}
-
-// enter counts a member into a room, and returns the room's shard on its lane.
-func (h *Hub) enter(name string, feed *history.Feed, l *lane, c *codec.Codec, f format) *shard {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.codecs.add(c)
-	r := h.rooms.Get(name)
-	if r == nil {
-		r = &room{name: strings.Clone(name), feed: feed}
-		h.rooms.Put(r.name, r)
-	}
-	r.members[f]++
-	for _, s := range r.shards {
-		if s.lane == l {
-			return s
-		}
-	}
-	s := &shard{room: r, lane: l}
-	r.shards = append(r.shards, s)
-	return s
-}
-
-// reformat counts a member of a room under another format.
-func (h *Hub) reformat(r *room, c *codec.Codec, from, to format) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.codecs.add(c)
-	r.members[from]--
-	r.members[to]++
-}
-
-// exit undoes enter and claim.
-func (h *Hub) exit(r *room, f format) {
-	h.mu.Lock()
-	r.members[f]--
-	if r.size() == 0 {
-		h.rooms.Remove(r.name)
-	}
-	h.mu.Unlock()
-	h.release(r.name, r.feed)
+	return l.(*lane)
 }
 
 // claim gets what a member needs for as long as it is one: the subscription at the

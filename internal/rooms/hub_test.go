@@ -11,18 +11,18 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms"
 )
 
 func TestWorkIsDoneOncePerFormatWorkerAndSocket(t *testing.T) {
 	var jsonCalls, packCalls, unusedCalls int
-	asJSON, packed := jsonLike(codec.JSON, &jsonCalls), jsonLike(codec.MessagePack, &packCalls)
-	n := newNode(t, nil, asJSON, packed, jsonLike(codec.Protobuf, &unusedCalls))
+	asJSON, packed := jsonLike(protocol.JSON, &jsonCalls), jsonLike(protocol.MessagePack, &packCalls)
+	n := newNode(t, nil, asJSON, packed, jsonLike(protocol.Protobuf, &unusedCalls))
 	var conns []*conn
 	for i := range 300 {
 		c := &conn{node: n, worker: i % 3, compressed: i%4 == 0}
-		with := []*codec.Codec{asJSON, packed}[i%2]
+		with := []*protocol.Codec{asJSON, packed}[i%2]
 		conns = append(conns, c.join(t, "a", with).join(t, "b", with))
 	}
 	for i := range 16 {
@@ -203,8 +203,8 @@ func TestValueMayBeReusedAfterPublish(t *testing.T) {
 }
 
 func TestOneFormatFailingSparesTheOthers(t *testing.T) {
-	n := newNode(t, nil)
-	served, raw, refused := n.member(t, "room", jsonLike(codec.JSON, new(int))), n.member(t, "room", nil), n.member(t, "room", refusing)
+	n := newNode(t, nil, refusing)
+	served, raw, refused := n.member(t, "room", jsonLike(protocol.JSON, new(int))), n.member(t, "room", nil), n.member(t, "room", refusing)
 	err := n.Publish("room", 7, nil)
 	if !errors.Is(err, errInexpressible) || !strings.Contains(err.Error(), "protobuf") || !strings.Contains(err.Error(), "not int") {
 		t.Errorf("Publish = %v, want both causes", err)

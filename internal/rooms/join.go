@@ -1,7 +1,7 @@
 package rooms
 
 import (
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 )
 
@@ -9,8 +9,12 @@ import (
 // c. With a nil c it receives a string as text and a []byte as binary. Joining
 // twice is the same as joining once. The first member of a room waits for the
 // broker. After an error the connection is not a member.
-func (h *Hub) Join(m *Member, conn Conn, c *codec.Codec, name string) error {
+func (h *Hub) Join(m *Member, conn Conn, c *protocol.Codec, name string) error {
 	kept, err := h.admitKept(name)
+	if err != nil {
+		return err
+	}
+	f, err := h.formats.of(c, conn.Framing())
 	if err != nil {
 		return err
 	}
@@ -18,7 +22,7 @@ func (h *Hub) Join(m *Member, conn Conn, c *codec.Codec, name string) error {
 	var feed *history.Feed
 	if h.relay != nil || kept {
 		// No lock is held while the broker answers, so the checks run on both sides of it.
-		if seated, err := state.checkSeat(name); seated || err != nil {
+		if seated, err := state.checkSeat(name, joined); seated || err != nil {
 			return err
 		}
 		if feed, err = h.claim(name, kept, brokerDeadline()); err != nil {
@@ -30,11 +34,36 @@ func (h *Hub) Join(m *Member, conn Conn, c *codec.Codec, name string) error {
 	defer state.mu.Unlock()
 	if s, err := state.seatIn(name); s != nil || err != nil {
 		h.release(name, feed)
+		if s != nil {
+			s.roles |= joined
+		}
 		return err
 	}
-	f := formatOf(c, conn.Compressed())
-	in := h.enter(name, feed, state.lane, c, f)
-	state.advance(func() { state.sit(in, f) })
+	in := h.enter(name, feed, state.lane, f)
+	state.advance(func() { state.sit(in, f.id).roles = joined })
+	return nil
+}
+
+// Reformat has a member receive its rooms in c and in its connection's present
+// framing. A publish that overlaps the call may still come in the former format.
+func (h *Hub) Reformat(m *Member, c *protocol.Codec) error {
+	state := m.state.Load()
+	if state == nil || state == neverJoined {
+		return nil
+	}
+	f, err := h.formats.of(c, state.conn.Framing())
+	if err != nil {
+		return err
+	}
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	if state.hasEnded() {
+		return nil
+	}
+	for s := range state.seats() {
+		state.advance(func() { s.former, s.format = s.format, f.id })
+		h.reformat(s.shard.room, s.former, s.format)
+	}
 	return nil
 }
 
@@ -58,11 +87,14 @@ func (m *member) seatIn(name string) (*seat, error) {
 	}
 }
 
-// checkSeat is seatIn for a caller without the lock.
-func (m *member) checkSeat(name string) (seated bool, err error) {
+// checkSeat is seatIn for a caller without the lock. It adds roles to a seat that it finds.
+func (m *member) checkSeat(name string, roles role) (seated bool, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s, err := m.seatIn(name)
+	if s != nil {
+		s.roles |= roles
+	}
 	return s != nil, err
 }
 
@@ -76,10 +108,32 @@ func (h *Hub) Leave(m *Member, name string) {
 	state.mu.Lock()
 	defer state.mu.Unlock()
 	if s, _ := state.seatIn(name); s != nil {
-		left := s.shard.room
-		state.advance(func() { state.vacate(s) })
-		h.depart(state, left, s)
+		h.leave(state, s)
 	}
+}
+
+// Unfollow undoes a Follow, and never a Join: a member that has both stays in the room.
+func (h *Hub) Unfollow(m *Member, name string) {
+	state := m.state.Load()
+	if state == nil {
+		return
+	}
+	state.mu.Lock()
+	defer state.mu.Unlock()
+	switch s, _ := state.seatIn(name); {
+	case s == nil:
+	case s.roles&joined != 0:
+		state.advance(func() { s.roles &^= following })
+	default:
+		h.leave(state, s)
+	}
+}
+
+// leave needs the member's lock.
+func (h *Hub) leave(m *member, s *seat) {
+	left := s.shard.room
+	m.advance(func() { m.vacate(s) })
+	h.depart(m, left, s)
 }
 
 // Remove takes a connection that has ended out of all rooms, for good. It

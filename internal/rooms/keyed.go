@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // MaxKeyLength is the length of the longest key of a Keyed, in bytes.
@@ -35,7 +35,7 @@ func cutKey(v any) (rest any, key string, found bool) {
 			key = wrapper.Key
 		}
 		return rest, key, true
-	case codec.Named:
+	case protocol.Named:
 		if wrapper.Value, key, found = cutKey(wrapper.Value); found {
 			return wrapper, key, true
 		}

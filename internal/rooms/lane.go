@@ -1,37 +1,57 @@
 package rooms
 
 import (
-	"math"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pollmux/pollmux/internal/runner"
 	"github.com/pollmux/pollmux/internal/table"
 )
 
-// lane orders the publications for the members on one worker.
+const (
+	// A long job goes on for timeSlice, and then lets the worker serve what is ready.
+	timeSlice = time.Millisecond
+	// membersPerStep are written to between two looks at the clock.
+	membersPerStep = 32
+)
+
+// lane orders the publications for the members on one worker, and writes them.
+//
+// Shards with waiting publications take turns, a step each, so a small room does not
+// wait for a large one.
 type lane struct {
 	limit int    // of waitingBytes; each publisher may pass it once
 	task  func() // l.run, allocated once
 
 	// latest is the number of the newest publication. It changes under mu.
 	latest atomic.Uint64
-	// full says that waitingBytes has reached the limit. It changes under mu.
+	// full is set when waitingBytes reaches the limit, until it is down to half. It
+	// changes under mu.
 	full atomic.Bool
 
+	stepping sync.Mutex // held for one step
+
 	mu           sync.Mutex
-	busy         []*shard // those with waiting publications
+	first, last  *shard // the queue of those with waiting publications
 	waitingBytes int
-	posted       bool // task is queued on the worker and has not started
+	poster       Conn // through which task was posted; nil while it is neither due nor running
 }
 
-// shard is the part of a room on one lane. The lane's lock guards its slices.
+// shard is the part of a room on one lane. The lane's lock guards all but its first two fields.
 type shard struct {
 	room    *room
 	lane    *lane
 	members []*member
 	waiting []numbered // ascending
+	next    *shard     // in the lane's queue
+
+	// A pass brings every member up to one number. It walks from the end: remove only
+	// moves a member towards the start, so none is missed.
+	upTo      uint64 // 0 between passes
+	unvisited int
 }
 
 type numbered struct {
@@ -68,6 +88,13 @@ func (s *shard) remove(index int32) {
 	}
 }
 
+// before copies the members just before index end, and returns how many are before those.
+func (s *shard) before(end int, into *[membersPerStep]*member) (members []*member, left int) {
+	end = min(end, len(s.members))
+	left = max(end-len(into), 0)
+	return into[:copy(into[:], s.members[left:end])], left
+}
+
 // after returns the waiting publications with a higher number.
 func (s *shard) after(number uint64) []numbered {
 	first := len(s.waiting)
@@ -77,15 +104,7 @@ func (s *shard) after(number uint64) []numbered {
 	return s.waiting[first:]
 }
 
-// relieve has the caller do the lane's work while the lane is full, which slows
-// a publisher to the speed of the writes without ever waiting for a client.
-func (l *lane) relieve() {
-	for l.full.Load() {
-		runner.Await(l.drain)
-	}
-}
-
-// push queues a publication for the shard's members. Callers relieve the lane.
+// push queues a publication for the shard's members. Callers help the lane.
 func (s *shard) push(p *publication) {
 	l := s.lane
 	l.mu.Lock()
@@ -94,67 +113,121 @@ func (s *shard) push(p *publication) {
 		return
 	}
 	if len(s.waiting) == 0 {
-		l.busy = append(l.busy, s)
+		l.enqueue(s)
 	}
 	s.waiting = append(s.waiting, numbered{l.latest.Add(1), p})
 	if l.waitingBytes += p.size; l.waitingBytes >= l.limit {
 		l.full.Store(true)
 	}
-	wake, onWorker := !l.posted, s.members[0].conn
-	l.posted = true
+	var poster Conn
+	if l.poster == nil {
+		poster = s.members[0].conn
+		l.poster = poster
+	}
 	l.mu.Unlock()
-	if wake {
-		onWorker.Post(l.task)
+	if poster != nil {
+		poster.Post(l.task)
 	}
 }
 
+// enqueue needs mu.
+func (l *lane) enqueue(s *shard) {
+	if l.first == nil {
+		l.first = s
+	} else {
+		l.last.next = s
+	}
+	l.last = s
+}
+
+// run writes for one slice, on the worker.
 func (l *lane) run() {
+	for begin := time.Now(); l.step() && time.Since(begin) < timeSlice; {
+		continue
+	}
 	l.mu.Lock()
-	l.posted = false
+	if l.first == nil {
+		l.poster = nil
+	}
+	poster := l.poster
 	l.mu.Unlock()
-	l.drain()
+	if poster != nil {
+		poster.Post(l.task)
+	}
 }
 
-// drain writes and then forgets the publications that wait when it starts.
-// Several goroutines may drain at once.
-func (l *lane) drain() {
-	var few [16]*shard
-	l.mu.Lock()
-	upTo, busy := l.latest.Load(), append(few[:0], l.busy...)
-	l.mu.Unlock()
-
-	for _, s := range busy {
-		s.deliver(upTo)
+// help has the caller do the lane's work while the lane is full, which slows a
+// publisher to the speed of the writes without ever waiting for a client.
+func (l *lane) help() {
+	if !l.full.Load() {
+		return
 	}
+	runner.Await(func() {
+		for share := newShare(); l.full.Load() && l.step(); {
+			share.yieldIfDue()
+		}
+	})
+}
 
+// step takes the first shard of the queue a little further in its pass. It reports
+// whether there is more to do.
+func (l *lane) step() (more bool) {
+	l.stepping.Lock()
+	defer l.stepping.Unlock()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.busy = slices.DeleteFunc(l.busy, func(s *shard) bool {
-		written := len(s.waiting) - len(s.after(upTo))
-		for _, p := range s.waiting[:written] {
-			l.waitingBytes -= p.size
-		}
-		if s.waiting = slices.Delete(s.waiting, 0, written); len(s.waiting) == 0 {
-			s.waiting = nil
-		}
-		return s.waiting == nil
-	})
-	l.full.Store(l.waitingBytes >= l.limit)
+	s := l.first
+	if s == nil {
+		return false
+	}
+	if s.upTo == 0 {
+		s.upTo, s.unvisited = s.waiting[len(s.waiting)-1].number, len(s.members)
+	}
+	var few [membersPerStep]*member
+	members, left := s.before(s.unvisited, &few)
+	upTo := s.upTo
+
+	l.mu.Unlock()
+	for _, m := range members {
+		m.reach(upTo)
+	}
+	l.mu.Lock()
+
+	if s.unvisited = left; left == 0 {
+		l.endPass(s)
+	}
+	if l.first, s.next = s.next, nil; l.first == nil {
+		l.last = nil
+	}
+	if len(s.waiting) > 0 {
+		l.enqueue(s)
+	}
+	return l.first != nil
 }
 
-// deliver brings every member up to a number. It walks from the end, a few
-// members per locking: remove only moves a member towards the start, so none
-// is missed.
-func (s *shard) deliver(upTo uint64) {
-	var few [64]*member
-	for end := math.MaxInt; end > 0; {
-		s.lane.mu.Lock()
-		end = min(end, len(s.members))
-		count := copy(few[:], s.members[max(end-len(few), 0):end])
-		s.lane.mu.Unlock()
-		for _, m := range few[:count] {
-			m.reach(upTo)
-		}
-		end -= count
+// endPass forgets the publications that every member of s has had. It needs mu.
+func (l *lane) endPass(s *shard) {
+	written := len(s.waiting) - len(s.after(s.upTo))
+	for _, p := range s.waiting[:written] {
+		l.waitingBytes -= p.size
+	}
+	if s.waiting, s.upTo = slices.Delete(s.waiting, 0, written), 0; len(s.waiting) == 0 {
+		s.waiting = nil
+	}
+	if l.waitingBytes <= l.limit/2 {
+		l.full.Store(false)
+	}
+}
+
+// share lets a long job off the loop share its core with the workers, which the
+// runtime would otherwise keep waiting for 10 ms at a time.
+type share struct{ since time.Time }
+
+func newShare() share { return share{time.Now()} }
+
+func (s *share) yieldIfDue() {
+	if time.Since(s.since) >= timeSlice {
+		runtime.Gosched()
+		s.since = time.Now()
 	}
 }

@@ -45,8 +45,9 @@ type seat struct {
 	shard  *shard // nil in a vacant first seat
 	next   *seat
 	index  int32 // in shard.members; guarded by the lane's lock alone
-	format format
-	roles  role // guarded by the member's lock
+	format formatID
+	former formatID // serves when a publication has no frame in format
+	roles  role     // guarded by the member's lock
 }
 
 // role is a set of things that a member has asked of a room.
@@ -56,6 +57,7 @@ const (
 	following role = 1 << iota // gets the events of history
 	attending                  // is known to the tracker
 	wantsList                  // has asked to watch presence
+	joined                     // is there by a Join, which the client cannot undo
 	watching                   // has had its list, and gets the events of presence
 )
 
@@ -84,13 +86,13 @@ func (m *member) find(name string) (found *seat, taken int) {
 }
 
 // sit adds the member to a shard. The caller holds both locks.
-func (m *member) sit(in *shard, f format) *seat {
+func (m *member) sit(in *shard, f formatID) *seat {
 	s := &m.first
 	if s.shard != nil {
 		s = &seat{next: m.first.next}
 		m.first.next = s
 	}
-	s.shard, s.format, s.roles, s.index = in, f, 0, in.add(m)
+	s.shard, s.format, s.former, s.roles, s.index = in, f, f, 0, in.add(m)
 	return s
 }
 

@@ -1,202 +1,173 @@
 package rooms
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
-
-// codecSet holds at most one codec of each kind.
-type codecSet [codec.Kinds]*codec.Codec
-
-func (s *codecSet) add(c *codec.Codec) {
-	if c != nil && s[c.Kind] == nil {
-		s[c.Kind] = c
-	}
-}
 
 // message is a published value and its encodings, each made at most once. One
 // from another node starts with encodings, and recovers a value only if a
 // member needs an encoding that it lacks.
 type message struct {
-	codecs   codecSet
-	header   codec.Header // the path and room of a named value
+	header   codecs.Header // the path and room of a named value
 	value    any
 	hasValue bool
-	encoded  [codec.Kinds]encoding
-	isString bool // the encoding of codec.None is a string, not a []byte
+
+	raw       []byte        // the value, if it is a string or a []byte
+	rawType   protocol.Type // Text for a string, Binary for a []byte, and otherwise 0
+	envelopes []envelope
 }
 
-type encoding struct {
-	payload []byte
-	err     error
-	tried   bool
+// envelope is a message in one codec, or why it cannot be.
+type envelope struct {
+	protocol string
+	bytes    []byte
+	err      error
 }
 
-func (e encoding) ok() bool { return e.tried && e.err == nil }
-
-var audiences = [codec.Kinds]string{
-	codec.None:        "members without a codec",
-	codec.JSON:        "JSON members",
-	codec.MessagePack: "MessagePack members",
-	codec.Protobuf:    "protobuf members",
+func newMessage(v any) (m message) {
+	m.value, m.hasValue = protocol.Unwrap(&m.header, v), true
+	return m
 }
 
-func encodingError(kind codec.Kind, cause error) error {
-	return fmt.Errorf("pollmux: publish to %s: %w", audiences[kind], cause)
+// encodingError takes a nil codec for members without one.
+func encodingError(c *protocol.Codec, cause error) error {
+	if c == nil {
+		return fmt.Errorf("pollmux: publish to members without a codec: %w", cause)
+	}
+	return fmt.Errorf("pollmux: publish to %s members: %w", c.Name, cause)
 }
 
 func (m *message) named() bool { return m.header.Path != "" || m.header.Room != "" }
 
-// encode returns the payload for members of one kind, whose codec is in m.codecs.
-func (m *message) encode(kind codec.Kind) ([]byte, error) {
-	e := &m.encoded[kind]
-	if !e.tried {
-		if e.payload, e.err = m.marshal(kind); e.err != nil {
-			e.err = encodingError(kind, e.err)
+// envelopeIn returns nil if that codec has not been tried.
+func (m *message) envelopeIn(name string) *envelope {
+	for i := range m.envelopes {
+		if m.envelopes[i].protocol == name {
+			return &m.envelopes[i]
 		}
-		e.tried = true
 	}
-	return e.payload, e.err
+	return nil
 }
 
-func (m *message) marshal(kind codec.Kind) ([]byte, error) {
-	if !m.hasValue {
-		if err := m.recoverValue(); err != nil {
-			return nil, err
+// isRaw reports whether the value is a string or a []byte, and sets raw if so.
+func (m *message) isRaw() bool {
+	if m.rawType == 0 {
+		switch v := m.value.(type) {
+		case []byte:
+			m.raw, m.rawType = v, protocol.Binary
+		case string:
+			m.raw, m.rawType = []byte(v), protocol.Text
 		}
 	}
-	switch {
-	case kind == codec.None:
-	case m.named():
-		return m.codecs[kind].AppendWith(nil, m.header, m.value)
-	default:
-		return m.codecs[kind].Append(nil, codec.ID{}, m.value)
+	return m.rawType != 0
+}
+
+func (m *message) encode(c *protocol.Codec) ([]byte, error) {
+	return m.once(c, func() ([]byte, error) { return c.Append(nil, m.header, m.value) })
+}
+
+// once returns the envelope in c, which marshal makes from the value if there is none.
+func (m *message) once(c *protocol.Codec, marshal func() ([]byte, error)) ([]byte, error) {
+	if e := m.envelopeIn(c.Protocol); e != nil {
+		return e.bytes, e.err
 	}
-	switch v := m.value.(type) {
-	case []byte:
-		return v, nil
-	case string:
-		m.isString = true
-		return []byte(v), nil
+	e := envelope{protocol: c.Protocol, err: m.recoverValue()}
+	if e.err == nil {
+		e.bytes, e.err = marshal()
 	}
-	return nil, fmt.Errorf("the value must be a string or a []byte, not %T", m.value)
+	if e.err != nil {
+		e.bytes, e.err = nil, encodingError(c, e.err)
+	}
+	m.envelopes = append(m.envelopes, e)
+	return e.bytes, e.err
 }
 
 // jsonEnvelope is what the JSON codec writes for a publish.
-type jsonEnvelope struct {
+type jsonEnvelope[T any] struct {
 	Path string `json:"path,omitempty"`
 	Room string `json:"room,omitempty"`
-	Data any    `json:"data,omitempty"`
+	Data T      `json:"data,omitempty"`
+}
+
+// standardJSON stands for encoding/json, where a node has no JSON codec.
+var standardJSON = &protocol.Codec{Info: codecs.Info{Name: "JSON", Protocol: protocol.JSON}}
+
+func (m *message) encodeAsJSON(data any) ([]byte, error) {
+	return m.once(standardJSON, func() ([]byte, error) {
+		return json.Marshal(jsonEnvelope[any]{m.header.Path, m.header.Room, data})
+	})
 }
 
 // bareString is a string that codecs write as it is, not as {"message": …}.
 type bareString string
 
 // recoverValue rebuilds the value of another node from its raw or JSON encoding.
-func (m *message) recoverValue() error {
-	raw, asJSON := m.encoded[codec.None], m.encoded[codec.JSON]
-	var envelope jsonEnvelope
-	if asJSON.ok() {
-		decoder := json.NewDecoder(bytes.NewReader(asJSON.payload))
-		decoder.UseNumber()
-		if err := decoder.Decode(&envelope); err != nil && !raw.ok() {
-			return fmt.Errorf("reading the JSON of another node: %w", err)
-		}
-		m.header = codec.Header{Path: envelope.Path, Room: envelope.Room}
+func (m *message) recoverValue() (err error) {
+	if m.hasValue {
+		return nil
 	}
+	var read jsonEnvelope[json.RawMessage]
+	if asJSON := m.envelopeIn(protocol.JSON); asJSON == nil || asJSON.err != nil {
+		err = errors.New("the publishing node lacks this codec, and the value has no JSON form")
+	} else if err = json.Unmarshal(asJSON.bytes, &read); err != nil {
+		err = fmt.Errorf("reading the JSON of another node: %w", err)
+	}
+	m.header = codecs.Header{Path: read.Path, Room: read.Room}
 	switch {
-	case raw.ok() && m.isString:
-		m.value = string(raw.payload)
-	case raw.ok():
-		m.value = raw.payload
-	case asJSON.ok():
-		m.value = withGoNumbers(envelope.Data)
+	case m.rawType == protocol.Text:
+		m.value, err = string(m.raw), nil
+	case m.rawType == protocol.Binary:
+		m.value, err = m.raw, nil
+	case err == nil && read.Data != nil:
+		m.value, err = codecs.Plain(codecs.JSONText(read.Data))
 		if text, ok := m.value.(string); ok {
 			m.value = bareString(text)
 		}
-	default:
-		return errors.New("the publishing node lacks this codec, and the value has no JSON form")
 	}
-	m.hasValue = true
-	return nil
-}
-
-// withGoNumbers replaces each json.Number in v, keeping all 64 bits of an integer.
-func withGoNumbers(v any) any {
-	switch v := v.(type) {
-	case map[string]any:
-		for key, element := range v {
-			v[key] = withGoNumbers(element)
-		}
-	case []any:
-		for i, element := range v {
-			v[i] = withGoNumbers(element)
-		}
-	case json.Number:
-		if n, err := strconv.Atoi(v.String()); err == nil {
-			return n // MessagePack writes an int in its shortest form
-		}
-		if n, err := v.Int64(); err == nil {
-			return n
-		}
-		if n, err := strconv.ParseUint(v.String(), 10, 64); err == nil {
-			return n
-		}
-		n, _ := v.Float64() // out of range gives an infinity
-		return n
-	}
-	return v
+	m.hasValue = err == nil
+	return err
 }
 
 // encodeForOtherNodes makes the encodings from which any node can serve its
 // members: a string or []byte as it is, and any other or named value in each of
 // this node's codecs and in JSON. It fails only if there is none.
-func (m *message) encodeForOtherNodes() error {
-	switch m.value.(type) {
-	case string, []byte:
-		if _, err := m.encode(codec.None); !m.named() {
-			return err
-		}
+func (m *message) encodeForOtherNodes(known []*protocol.Codec) error {
+	if m.isRaw() && !m.named() {
+		return nil
+	}
+	for _, c := range known {
+		_, _ = m.encode(c) // the envelope keeps the error
+	}
+	if m.envelopeIn(protocol.JSON) == nil {
+		_, _ = m.encodeAsJSON(m.valueForJSON(known))
 	}
 	var failures []error
-	for kind, c := range m.codecs {
-		if c != nil {
-			_, err := m.encode(codec.Kind(kind))
-			failures = append(failures, err)
-		}
-	}
-	if m.codecs[codec.JSON] == nil {
-		payload, err := json.Marshal(jsonEnvelope{m.header.Path, m.header.Room, m.valueForJSON()})
-		if err != nil {
-			err = encodingError(codec.JSON, err)
-		}
-		m.encoded[codec.JSON] = encoding{payload, err, true}
-		failures = append(failures, err)
-	}
-	for _, e := range m.encoded {
-		if e.ok() {
+	for _, e := range m.envelopes {
+		if e.err == nil || m.isRaw() {
 			return nil
 		}
+		failures = append(failures, e.err)
 	}
 	return errors.Join(failures...)
 }
 
 // valueForJSON returns the value as this node's MessagePack clients see it, if
 // it has that codec, so that the same field names and omissions apply.
-func (m *message) valueForJSON() any {
+func (m *message) valueForJSON(known []*protocol.Codec) any {
 	if text, ok := m.value.(string); ok {
 		return map[string]string{"message": text}
 	}
-	if packed := m.encoded[codec.MessagePack]; packed.ok() && m.value != nil {
-		c := m.codecs[codec.MessagePack]
-		var seen any
-		if envelope, err := c.Decode(packed.payload); err == nil && c.Unmarshal(envelope.Payload, &seen) == nil {
-			return seen
+	for _, c := range known {
+		if packed := m.envelopeIn(c.Protocol); c.Protocol == protocol.MessagePack && packed.err == nil && m.value != nil {
+			var seen any
+			if read, err := c.Decode(packed.bytes); err == nil && c.Unmarshal(read.Payload, &seen) == nil {
+				return seen
+			}
 		}
 	}
 	return m.value

@@ -6,7 +6,8 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // header starts a packet from another node. These tests pin the format between
@@ -14,18 +15,19 @@ import (
 const header = "PMX\x01" + "othernod"
 
 func TestPacketsWritten(t *testing.T) {
-	asJSON, packed := jsonLike(codec.JSON, new(int)), jsonLike(codec.MessagePack, new(int))
+	asJSON, packed := jsonLike(protocol.JSON, new(int)), jsonLike(protocol.MessagePack, new(int))
 	for name, tc := range map[string]struct {
-		codecs   []*codec.Codec
+		codecs   []*protocol.Codec
 		value    any
 		sections string
 	}{
-		"string":          {[]*codec.Codec{asJSON}, "hi", "\x80\x02hi"},
+		"string":          {[]*protocol.Codec{asJSON}, "hi", "\x80\x02hi"},
 		"bytes":           {nil, []byte("hi"), "\x00\x02hi"},
 		"long":            {nil, make([]byte, 300), "\x00\xac\x02" + string(make([]byte, 300))},
 		"no codec":        {nil, 7, "\x01\x0a" + `{"data":7}`},
 		"nil":             {nil, nil, "\x01\x02{}"},
-		"each codec once": {[]*codec.Codec{packed, asJSON, refusing}, 7, "\x01\x0a" + `{"data":7}` + "\x02\x0a" + `{"data":7}`},
+		"own codec":       {[]*protocol.Codec{jsonLike("x", new(int))}, 7, "\x01\x0a" + `{"data":7}` + "\x40\x0c\x01x" + `{"data":7}`},
+		"each codec once": {[]*protocol.Codec{packed, asJSON, refusing}, 7, "\x01\x0a" + `{"data":7}` + "\x02\x0a" + `{"data":7}`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWire(t)
@@ -53,13 +55,14 @@ func TestPacketsRead(t *testing.T) {
 		"foreign":           {packet: "hello from another program", logged: "not a pollmux packet"},
 		"later version":     {packet: "PMX\x02othernod\x80\x02hi", logged: "version 2"},
 		"no length":         {packet: header + "\x80", logged: "cut short"},
+		"short codec name":  {packet: header + "\x40\x02\x05x", logged: "cut short"},
 		"short":             {packet: header + "\x80\x03hi", logged: "cut short"},
 		"huge length":       {packet: header + "\x80" + strings.Repeat("\xff", 9) + "\x01", logged: "cut short"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWire(t)
-			n := newNode(t, w)
-			raw, packed := n.member(t, "room", nil), n.member(t, "room", jsonLike(codec.MessagePack, new(int)))
+			n := newNode(t, w, refusing)
+			raw, packed := n.member(t, "room", nil), n.member(t, "room", jsonLike(protocol.MessagePack, new(int)))
 			packet := []byte(tc.packet)
 			w.deliver("room", packet)
 			clear(packet)
@@ -86,13 +89,13 @@ func TestEchoOfOwnPacketIsIgnored(t *testing.T) {
 
 func TestNamedValueKeepsItsPathOnANodeWithOtherCodecs(t *testing.T) {
 	from, to := newWire(t), newWire(t)
-	sender, receiver := newNode(t, from), newNode(t, to)
-	headers := &codec.Codec{Kind: codec.MessagePack, AppendWith: func(dst []byte, h codec.Header, v any) ([]byte, error) {
+	sender, receiver := newNode(t, from), newNode(t, to, keyedJSON)
+	headers := codecOf(protocol.MessagePack, func(dst []byte, h codecs.Header, v any) ([]byte, error) {
 		return fmt.Appendf(dst, "%s %s %T", h.Path, h.Room, v), nil
-	}}
+	})
 	raw, asJSON, packed := receiver.member(t, "room", nil), receiver.member(t, "room", keyedJSON), receiver.member(t, "room", headers)
 	for _, value := range []any{"hi", 7} {
-		must(t, sender.Publish("room", codec.Named{Path: "/a", Value: value}, nil))
+		must(t, sender.Publish("room", protocol.Named{Path: "/a", Value: value}, nil))
 		to.deliver("room", from.packets[len(from.packets)-1])
 	}
 	raw.expect(t, "hi")
@@ -115,7 +118,7 @@ func FuzzPacket(f *testing.F) {
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		w := newWire(t)
 		n := newNode(t, w)
-		members := []*conn{n.member(t, "room", nil), n.member(t, "room", jsonLike(codec.JSON, new(int)))}
+		members := []*conn{n.member(t, "room", nil), n.member(t, "room", jsonLike(protocol.JSON, new(int)))}
 		w.deliver("room", packet)
 		n.turn()
 		for _, c := range members {

@@ -3,7 +3,7 @@ package rooms
 import (
 	"fmt"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/rooms/presence"
 )
 
@@ -29,7 +29,7 @@ func (h *Hub) Track(m *Member, name, key string, info any) error {
 // WatchPresence has a member sent the presence of its room, and then the changes.
 func (h *Hub) WatchPresence(m *Member, name string) error {
 	return h.attend(m, name, func(state *member, s *seat) error {
-		err := canGetEvents(name, s.format.kind() != codec.None)
+		err := canGetEvents(name, h.formats.get(s.format).codec != nil)
 		if err == nil {
 			err = h.tracker.Watch(name, state)
 		}
@@ -71,18 +71,17 @@ func (h *Hub) Presence(name string) ([]*presence.Entry, error) {
 type watchers struct{ *Hub }
 
 func (h watchers) Tell(name string, data []byte) {
-	to := h.announce(watching, codec.Header{Room: name, Event: eventPresence}, codec.JSONText(data))
-	to.relieve()
+	to := h.announce(watching, codecs.Header{Room: name, Event: eventPresence}, codecs.JSONText(data))
+	to.help()
 }
 
 func (h watchers) Welcome(name string, newcomers []presence.Member, data []byte) {
-	var frames [formats]frame
-	listIn := func(f format) *frame {
-		if frames[f].Bytes == nil {
-			_, codecs := h.audience(name)
-			frames[f] = h.frameEvent(codecs[f.kind()], f, codec.Header{Room: name, Event: eventPresence}, codec.JSONText(data))
+	lists := map[formatID]*frame{}
+	listIn := func(id formatID) *frame {
+		if lists[id] == nil {
+			lists[id] = new(h.frameEvent(h.formats.get(id), codecs.Header{Room: name, Event: eventPresence}, codecs.JSONText(data)))
 		}
-		return &frames[f]
+		return lists[id]
 	}
 	for _, newcomer := range newcomers {
 		m := newcomer.(*member)

@@ -3,19 +3,47 @@ package rooms
 import (
 	"errors"
 	"fmt"
+	"slices"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/runner"
 )
 
 // publication is one published value, framed. It never changes, and all lanes share it.
 type publication struct {
-	frames  [formats]frame
+	frames  frames
 	except  *member
-	instead *[formats]frame // what except gets, or nil
-	size    int             // what it counts against a lane's limit
+	instead frames // what except gets
+	size    int    // what it counts against a lane's limit
 	// eventsFor is the role of the members that get those frames that are events.
 	eventsFor role
+
+	first [1]frame // room for frames
+}
+
+func newPublication(except *member, eventsFor role) *publication {
+	p := &publication{except: except, eventsFor: eventsFor}
+	p.frames = p.first[:0]
+	return p
+}
+
+// failures says, once for each codec, why its members did not get a message.
+type failures []envelope
+
+func (list *failures) add(f *format, err error) {
+	name := protocolOf(f.codec)
+	if err != nil && !slices.ContainsFunc(*list, func(known envelope) bool { return known.protocol == name }) {
+		*list = append(*list, envelope{protocol: name, err: err})
+	}
+}
+
+func (list failures) err() error {
+	var all []error
+	for _, failure := range list {
+		all = append(all, failure.err)
+	}
+	return errors.Join(all...)
 }
 
 // publicationOverhead stands for the memory of a publication beside its frames.
@@ -33,9 +61,8 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 		skipped = except.state.Load()
 	}
 	v, key, keyed := cutKey(v)
-	msg := message{hasValue: true}
-	msg.value = msg.header.Unwrap(v)
-	_, named := v.(codec.Named)
+	msg := newMessage(v)
+	_, named := v.(protocol.Named)
 	kept, err := h.admitKept(name)
 	if err == nil && named {
 		err = h.admitAsText(name)
@@ -51,9 +78,7 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 		msg.header.Room = name
 	}
 
-	var to room
-	to, msg.codecs = h.audience(name)
-	err = h.fanOut(to, &msg, skipped)
+	err = h.fanOut(h.audience(name), &msg, skipped)
 	if h.relay == nil {
 		return err
 	}
@@ -68,14 +93,26 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 
 // packet encodes msg so that any node can serve its members from it.
 func (h *Hub) packet(msg *message) ([]byte, error) {
-	for _, c := range h.config.Codecs() {
-		msg.codecs.add(c)
+	if err := msg.encodeForOtherNodes(h.codecs()); err != nil {
+		return nil, err
 	}
 	var origin nodeID
 	if h.relay != nil {
 		origin = h.relay.node
 	}
-	return msg.packet(origin)
+	return msg.packet(origin), nil
+}
+
+// codecs returns the router's, and those of members that it does not know of because
+// their middleware is wrapped.
+func (h *Hub) codecs() []*protocol.Codec {
+	known := slices.Clip(h.config.Codecs())
+	for _, f := range h.formats.all() {
+		if f.codec != nil && !slices.ContainsFunc(known, func(c *protocol.Codec) bool { return c.Protocol == f.codec.Protocol }) {
+			known = append(known, f.codec)
+		}
+	}
+	return known
 }
 
 func (h *Hub) tellOtherNodes(name string, packet []byte) (err error) {
@@ -96,8 +133,7 @@ func (h *Hub) receive(name string, packet []byte) {
 	case in.disconnect != nil:
 		err = h.receiveDisconnect(name, in.disconnect)
 	case in.hasMessage() || !in.isEntry: // not the mark of a log that only other nodes keep
-		var to room
-		to, in.codecs = h.audience(name)
+		to := h.audience(name)
 		err = h.fanOut(to, &in.message, nil)
 		if to.feed != nil {
 			h.config.Log("a message was published past a room's history: give every node the same WithHistory", fmt.Errorf("room %q", name))
@@ -113,41 +149,28 @@ func (h *Hub) logUndelivered(name string, err error) {
 	h.config.Log("a message from the broker was not delivered", fmt.Errorf("room %q: %w", name, err))
 }
 
-// audience returns a copy of a room, empty if there is none, and the codecs of its members.
-func (h *Hub) audience(name string) (room, codecSet) {
-	h.mu.RLock()
-	defer h.mu.RUnlock()
-	if r := h.rooms.Get(name); r != nil {
-		return *r, h.codecs
-	}
-	return room{}, h.codecs
-}
-
 // fanOut frames msg once for each format in the room, and hands it to each lane.
 func (h *Hub) fanOut(to room, msg *message, except *member) error {
-	if len(to.shards) == 0 {
+	if to.size == 0 {
 		return nil
 	}
-	p := &publication{except: except}
-	var failures [codec.Kinds]error
-	for f := range format(formats) {
-		if to.members[f] > 0 {
-			p.frames[f], failures[f.kind()] = h.frameMessage(msg, f, codec.Header{})
-		}
+	p := newPublication(except, 0)
+	var failed failures
+	for f := range h.formats.in(to.formats) {
+		framed, err := h.frameMessage(f, msg, codecs.Header{})
+		failed.add(f, err)
+		p.frames.add(framed)
 	}
-	to.relieve()
+	to.help()
 	to.push(p)
-	return errors.Join(failures[:]...)
+	return failed.err()
 }
 
 // announce queues an event for the members of a room that have a role, and returns the room.
-func (h *Hub) announce(who role, header codec.Header, data any) room {
-	to, codecs := h.audience(header.Room)
-	p := &publication{eventsFor: who}
-	for f := range format(formats) {
-		if to.members[f] > 0 {
-			p.frames[f] = h.frameEvent(codecs[f.kind()], f, header, data)
-		}
+func (h *Hub) announce(who role, header codecs.Header, data any) room {
+	to, p := h.audience(header.Room), newPublication(nil, who)
+	for f := range h.formats.in(to.formats) {
+		p.frames.add(h.frameEvent(f, header, data))
 	}
 	to.push(p)
 	return to
@@ -155,19 +178,18 @@ func (h *Hub) announce(who role, header codec.Header, data any) room {
 
 // push hands p to each lane, unless it has no frame.
 func (r *room) push(p *publication) {
-	for f := range p.frames {
-		p.size = max(p.size, len(p.frames[f].Bytes))
+	for _, f := range p.frames {
+		p.size = max(p.size, publicationOverhead+len(f.Bytes))
 	}
 	if p.size > 0 {
-		p.size += publicationOverhead
 		for _, s := range r.shards {
 			s.push(p)
 		}
 	}
 }
 
-func (r *room) relieve() {
+func (r *room) help() {
 	for _, s := range r.shards {
-		s.lane.relieve()
+		s.lane.help()
 	}
 }

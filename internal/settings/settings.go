@@ -5,12 +5,12 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/pollmux/pollmux/internal/wsconn"
+	"github.com/pollmux/pollmux/internal/exec"
 )
 
 // Settings is the result of applying options to Default.
 type Settings struct {
-	wsconn.Limits
+	exec.Limits
 	Workers       int          // 0 means the shared pool
 	Logger        *slog.Logger // nil means slog.Default at the time of use
 	ShutdownGrace time.Duration
@@ -24,16 +24,36 @@ type Settings struct {
 type Behaviour struct {
 	ErrorReplies  bool
 	PrivateErrors bool
-	// Velaros keeps that library's ways. Data is a copy and outlives the handler,
-	// sending needs a codec, ids are strings, Err returns Error, a failed open hook
-	// closes nothing, and there are no pings or error codes.
-	Velaros bool
+
+	// The rest is set only by Velaros.
+	DataOutlivesHandler bool // Data is a copy, and is never freed
+	NeedsCodec          bool // without one, not even strings and bytes can be sent or unmarshalled
+	StringIDsOnly       bool
+	ErrReturnsError     bool // Context.Err returns the field Error, if that is set
+	OpenErrorsIgnored   bool // a failed open hook closes nothing
+	EventsArePayload    bool // there are no pings, and a cancel is ours only while a stream runs
+	NoErrorCodes        bool // in the router's own error replies
+	UncheckedText       bool // a text format need not be UTF-8 in a binary message
+	BareIsPayload       bool // an envelope with only an id and a path is decoded like any other
+	QuotesOffers        bool // the error about a subprotocol repeats the client's, if it is not sent back
+}
+
+// Velaros changes s to that library's ways. It has every difference that is not in the API.
+func Velaros(s *Settings) {
+	s.MaxMessageSize = 32 << 10
+	s.PingInterval, s.PingTimeout = 0, 0
+	s.Logger = slog.New(slog.DiscardHandler)
+	s.AnyOriginByDefault, s.NotUpgradeIs400 = true, true
+	s.Behaviour = Behaviour{
+		DataOutlivesHandler: true, NeedsCodec: true, StringIDsOnly: true, ErrReturnsError: true, OpenErrorsIgnored: true,
+		EventsArePayload: true, NoErrorCodes: true, UncheckedText: true, BareIsPayload: true, QuotesOffers: true,
+	}
 }
 
 // Default returns the settings of a router made without options.
 func Default() Settings {
 	return Settings{
-		Limits: wsconn.Limits{
+		Limits: exec.Limits{
 			MaxBlocked:        100_000,
 			MaxBlockedPerConn: 256,
 			MaxMessageSize:    1 << 20,

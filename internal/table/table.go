@@ -34,7 +34,9 @@ func (m *Map[K, V]) Put(key K, value V) {
 // Remove deletes key, if it is there.
 func (m *Map[K, V]) Remove(key K) {
 	delete(m.entries, key)
-	if WorthShrinking(len(m.entries), m.peak) {
+	if len(m.entries) == 0 && m.peak > 8 {
+		*m = Map[K, V]{}
+	} else if WorthShrinking(len(m.entries), m.peak) {
 		smaller := make(map[K]V, len(m.entries))
 		maps.Copy(smaller, m.entries)
 		m.entries, m.peak = smaller, len(smaller)

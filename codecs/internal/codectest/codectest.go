@@ -9,7 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // Fields is a decoded envelope in a form that compares with ==.
@@ -20,7 +21,7 @@ type Fields struct {
 
 // Decode splits frame with c, and fails the test if that changed the frame, or
 // found an event that MayHaveEvent denies.
-func Decode(t testing.TB, c *codec.Codec, frame []byte) (Fields, error) {
+func Decode(t testing.TB, c *protocol.Codec, frame []byte) (Fields, error) {
 	t.Helper()
 	lent := slices.Clip(bytes.Clone(frame))
 	e, err := c.Decode(lent)
@@ -35,10 +36,10 @@ func Decode(t testing.TB, c *codec.Codec, frame []byte) (Fields, error) {
 
 // Append returns the envelope of value, and fails the test unless it was added
 // after what the buffer held. An error must add nothing.
-func Append(t testing.TB, c *codec.Codec, id codec.ID, value any) ([]byte, error) {
+func Append(t testing.TB, c *protocol.Codec, id codecs.ID, value any) ([]byte, error) {
 	t.Helper()
 	const earlier = "earlier output"
-	out, err := c.Append([]byte(earlier), id, value)
+	out, err := c.Append([]byte(earlier), codecs.Header{ID: id}, value)
 	envelope, kept := bytes.CutPrefix(out, []byte(earlier))
 	if !kept || err != nil && len(envelope) > 0 {
 		t.Fatalf("Append(%q, %T) = %q, %v", earlier, value, out, err)
@@ -48,7 +49,7 @@ func Append(t testing.TB, c *codec.Codec, id codec.ID, value any) ([]byte, error
 
 // Unmarshal decodes a copy of payload and then overwrites the copy, as the next
 // read does to a frame, which spoils a result that points into it.
-func Unmarshal(t testing.TB, c *codec.Codec, payload []byte, into any) error {
+func Unmarshal(t testing.TB, c *protocol.Codec, payload []byte, into any) error {
 	t.Helper()
 	lent := bytes.Clone(payload)
 	err := c.Unmarshal(lent, into)

@@ -6,41 +6,37 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // EveryKey has all the keys of an outbound envelope.
-var EveryKey = codec.Header{ID: codec.ID{Text: "i"}, Path: "/p", Code: "c", Event: "e", Room: "r", Pos: "1"}
+var EveryKey = codecs.Header{ID: codecs.ID{Text: "i"}, Path: "/p", Code: "c", Event: "e", Room: "r", Pos: "1"}
 
 // Outbound is an envelope to send, and its bytes in the notation of Bytes. An empty
 // Want stands for an error.
 type Outbound struct {
-	Header codec.Header
+	Header codecs.Header
 	Value  any
 	Want   string
 }
 
 // CheckOutbound sends each envelope whole, and again with its room and position
 // added later, which must give bytes that read the same.
-func CheckOutbound(t *testing.T, c *codec.Codec, read func(frame []byte) any, tests []Outbound) {
+func CheckOutbound(t *testing.T, c *protocol.Codec, read func(frame []byte) any, tests []Outbound) {
 	t.Helper()
 	const earlier = "earlier output,"
 	for _, test := range tests {
-		whole, err := c.AppendWith([]byte(earlier), test.Header, test.Value)
+		whole, err := c.Append([]byte(earlier), test.Header, test.Value)
 		if want := append([]byte(earlier), Bytes(test.Want)...); !bytes.Equal(whole, want) || (err != nil) != (test.Want == "") {
 			t.Errorf("%+v, %#v: got %q, %v, want %q", test.Header, test.Value, whole, err, want)
 		}
 		if err != nil {
 			continue
 		}
-		first, later := test.Header, codec.Header{Room: test.Header.Room, Pos: test.Header.Pos}
+		first, later := test.Header, codecs.Header{Room: test.Header.Room, Pos: test.Header.Pos}
 		first.Room, first.Pos = "", ""
-		var part []byte
-		if first == (codec.Header{ID: first.ID}) && test.Value != nil {
-			part, err = c.Append(nil, first.ID, test.Value)
-		} else {
-			part, err = c.AppendWith(nil, first, test.Value)
-		}
+		part, err := c.Append(nil, first, test.Value)
 		lent := slices.Clone(part)
 		extended, extendErr := c.Extend([]byte(earlier), lent, later)
 		if err != nil || extendErr != nil || !bytes.Equal(lent, part) || !bytes.HasPrefix(extended, []byte(earlier)) {
@@ -59,7 +55,7 @@ type Inbound struct {
 }
 
 // CheckInbound decodes frames, given in the notation of Bytes. None may be an error.
-func CheckInbound(t *testing.T, c *codec.Codec, tests map[string]Inbound) {
+func CheckInbound(t *testing.T, c *protocol.Codec, tests map[string]Inbound) {
 	t.Helper()
 	for spelling, want := range tests {
 		frame := Bytes(spelling)

@@ -30,19 +30,20 @@ type Transport struct {
 	Name string
 	// Network is tcp4, tcp6 or unix. Unix sockets have small, fixed kernel
 	// buffers, so that a client that does not read is soon felt.
-	Network string
-	TLS     uint16 // the version, or 0; HTTP/2 is enabled with it
-	listen  func(network, address string) (net.Listener, error)
-	opaque  bool // the router cannot reach the descriptor
+	Network  string
+	TLS      uint16 // the version, or 0; HTTP/2 is enabled with it
+	listen   func(network, address string) (net.Listener, error)
+	inMemory bool
+	opaque   bool // the router cannot reach the descriptor
 }
 
 // The transports that the library treats differently.
 var (
-	WS          = Transport{"ws", "tcp4", 0, net.Listen, false}
-	TLS12       = Transport{"wss-1.2", "tcp4", tls.VersionTLS12, netpoll.Listen, false}
-	TLS13       = Transport{"wss-1.3", "tcp4", tls.VersionTLS13, netpoll.Listen, false}
-	Wrapped     = Transport{"ws-fallback", "tcp4", 0, listenWrapped, true}
-	FallbackTLS = Transport{"wss-fallback", "tcp4", tls.VersionTLS13, net.Listen, true}
+	WS          = Transport{"ws", "tcp4", 0, net.Listen, false, false}
+	TLS12       = Transport{"wss-1.2", "tcp4", tls.VersionTLS12, netpoll.Listen, false, false}
+	TLS13       = Transport{"wss-1.3", "tcp4", tls.VersionTLS13, netpoll.Listen, false, false}
+	Wrapped     = Transport{"ws-fallback", "tcp4", 0, listenWrapped, false, true}
+	FallbackTLS = Transport{"wss-fallback", "tcp4", tls.VersionTLS13, net.Listen, false, true}
 
 	// All has every transport, and Main one for each path through the poller.
 	All  = []Transport{WS, TLS12, TLS13, Wrapped, FallbackTLS}
@@ -110,6 +111,9 @@ func Start(t testing.TB, tr Transport, server *http.Server) *Server {
 	}
 	if err != nil {
 		t.Fatal(err)
+	}
+	if tr.inMemory {
+		server.Handler = memoryRelay{server.Handler.(*router.Router)}
 	}
 	server.ErrorLog = log.New(t.Output(), "", 0)
 	served := make(chan error)

@@ -1,0 +1,106 @@
+package exec
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/pollmux/pollmux/internal/exec/schedule"
+	"github.com/pollmux/pollmux/netpoll"
+)
+
+// AbortGrace is enough for the workers, and the fallback's writers, to send a last frame.
+const AbortGrace = 20 * time.Millisecond
+
+// A spread shutdown goes in at most this many rounds, each of which visits every connection.
+const maxRounds = 200
+
+// Plan says how a Group shuts down.
+type Plan struct {
+	Spread time.Duration // over which the connections are stopped
+	// A handler keeps its context until it is as old as Grace, and for at least
+	// MinGrace after its connection was stopped.
+	Grace, MinGrace time.Duration
+}
+
+func (p Plan) graceFrom(now time.Duration) schedule.Grace {
+	return schedule.Grace{Age: p.Grace, NotBefore: now + p.MinGrace}
+}
+
+// Shutdown refuses new connections, and stops the open ones: each takes no more
+// messages, and closes with 1001 when its work is done. The channel is closed when
+// nothing is left.
+func (g *Group) Shutdown(plan Plan) <-chan struct{} {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.shutDown {
+		return g.empty
+	}
+	g.shutDown = true
+	switch {
+	case g.live.Load() == 0:
+		close(g.empty)
+	case plan.Spread > 0:
+		go g.stopInRounds(plan)
+	default:
+		g.stopAll(plan)
+	}
+	return g.empty
+}
+
+func (g *Group) stopAll(plan Plan) {
+	g.grace.Store(new(plan.graceFrom(Now())))
+	g.each(func(c *Conn) { c.net.Wake() })
+}
+
+func (g *Group) stopInRounds(plan Plan) {
+	ticks := time.NewTicker(max(plan.Spread/maxRounds, 5*time.Millisecond))
+	defer ticks.Stop()
+	var stopped atomic.Int64
+	begin, total := Now(), float64(g.open.Load())
+	for now := begin; now < begin+plan.Spread; now = Now() {
+		due, grace := 1+int64(total*float64(now-begin)/float64(plan.Spread)), plan.graceFrom(now)
+		if stopped.Load() < due {
+			g.each(func(c *Conn) {
+				if !c.stopping && !c.Closed() && stopped.Load() < due {
+					stopped.Add(1)
+					c.stop(grace)
+					c.net.Wake()
+				}
+			})
+		}
+		select {
+		case <-ticks.C:
+		case <-g.empty:
+			return
+		}
+	}
+	g.stopAll(plan)
+}
+
+// stop runs on the loop.
+func (c *Conn) stop(grace schedule.Grace) {
+	if !c.stopping {
+		c.stopping = true
+		c.update(func(s *schedule.Schedule, now time.Duration) { s.Shutdown(grace, now) })
+	}
+}
+
+// Abort ends every connection without waiting for its handlers. Its close
+// gets AbortGrace to leave.
+func (g *Group) Abort() {
+	g.each(func(c *Conn) {
+		c.Close(shutdownClose.Code, shutdownClose.Reason)
+		c.sendClose()
+		c.net.Close()
+	})
+	time.AfterFunc(AbortGrace, func() { g.each(func(c *Conn) { c.net.Abort() }) })
+}
+
+// each calls visit on the loop of every connection that has its socket.
+func (g *Group) each(visit func(*Conn)) {
+	g.pool.Each(func(conn *netpoll.Conn) {
+		if c, ok := conn.Handler().(*Conn); ok && c.group == g {
+			visit(c)
+		}
+	})
+}
