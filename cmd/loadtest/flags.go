@@ -47,6 +47,7 @@ var (
 type options struct {
 	target     load.Target // with no URL for loadtest's own server
 	plan       load.Plan
+	processes  int
 	serverArgs []string
 	command    string // without credentials
 	json       bool
@@ -73,6 +74,8 @@ func parseOptions(args []string) (options, error) {
 	flags.Float64Var(&o.plan.Rate, "rate", 0, "send this many messages a second in all, whatever comes back (default: send when answered; to follow, 10)")
 	flags.DurationVar(&o.target.Timeout, "timeout", 10*time.Second, "longest wait for a handshake, and for the last replies")
 	flags.IntVar(&o.target.Loops, "loops", max(runtime.GOMAXPROCS(0)/2, 1), "cores that generate load; broadcast and follow use one")
+	flags.IntVar(&o.processes, "processes", 0, "with -url, processes that share the connections (default: as many as the limit on descriptors calls for)")
+	flags.IntVar(&o.plan.Rooms, "rooms", 0, "in follow mode, divide the followers among this many rooms, named in data.room (default: the server's one room)")
 	var routes load.RoomRoutes
 	flags.StringVar(&routes.FollowPath, "follow-path", load.FollowPath, "in follow mode, the `route` that follows the room from data.since")
 	flags.StringVar(&routes.PublishPath, "publish-path", load.PublishPath, "in follow mode, the `route` that publishes its data and replies")
@@ -95,6 +98,12 @@ func parseOptions(args []string) (options, error) {
 	}
 	if o.plan.Mode == load.Follow {
 		o.plan.Dialect, o.plan.Rate = routes, cmp.Or(o.plan.Rate, followRate)
+	}
+	if o.processes == 0 {
+		o.processes = 1
+		if o.canShare() {
+			o.processes = load.ProcessesFor(o.target.Conns)
+		}
 	}
 	if err := errors.Join(o.validate(), server.validate()); err != nil {
 		return o, usageError{err}
@@ -171,12 +180,22 @@ func (o *options) defaultMode() load.Mode {
 	return load.Echo
 }
 
+// canShare reports whether several processes can make the load. loadtest's own
+// server would have the same limit on descriptors, and a broadcast has one publisher.
+func (o *options) canShare() bool { return o.target.URL != "" && o.plan.Mode != load.Broadcast }
+
 func (o *options) validate() error {
 	switch {
 	case !slices.Contains(modes, o.plan.Mode):
 		return fmt.Errorf("-mode must be echo, routed, broadcast, follow or idle, not %q", o.plan.Mode)
 	case o.target.Conns < 1:
 		return errors.New("-conns must be at least 1")
+	case o.processes < 1 || o.processes > o.target.Conns:
+		return errors.New("-processes must be from 1 to -conns")
+	case o.processes > 1 && !o.canShare():
+		return errors.New("-processes needs -url, and another mode than broadcast")
+	case o.plan.Rooms > o.target.Conns:
+		return errors.New("-rooms must be at most -conns")
 	case o.plan.Depth < 1:
 		return errors.New("-depth must be at least 1")
 	case o.target.Loops < 1:

@@ -20,6 +20,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/pollmux/pollmux/internal/tools/load"
 )
 
 // usageError is a mistake in the arguments.
@@ -30,9 +32,12 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
 
 	var err error
-	if args := os.Args[1:]; len(args) > 0 && args[0] == "serve" {
+	switch args := os.Args[1:]; {
+	case os.Getenv(shareEnv) != "":
+		err = load.ServeShare()
+	case len(args) > 0 && args[0] == "serve":
 		err = serve(ctx, args[1:])
-	} else {
+	default:
 		err = loadTest(ctx, args)
 	}
 	if err == nil || errors.Is(err, flag.ErrHelp) {

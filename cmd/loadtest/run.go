@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/internal/tools/load"
-	"github.com/pollmux/pollmux/internal/tools/load/child"
 )
 
 func loadTest(ctx context.Context, args []string) error {
@@ -64,14 +63,14 @@ func measure(ctx context.Context, o options) (*report, error) {
 		progress.running(s, plan.Duration)
 	}
 
-	fleet, err := load.Dial(ctx, target)
+	fleet, err := dial(ctx, target, plan, o.processes)
 	if err != nil {
 		return nil, err
 	}
 	defer fleet.Close()
 	server.weigh()
-	began, cpuBefore := time.Now(), child.ReadUsage().CPU
-	result, err := fleet.Run(ctx, plan)
+	began, cpuBefore := time.Now(), fleet.CPU()
+	result, err := fleet.Run(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +78,7 @@ func measure(ctx context.Context, o options) (*report, error) {
 	r := newReport(o, max(fleet.Len()-publishers, 0), result)
 	r.Date = began.Truncate(time.Second)
 	r.Interrupted = ctx.Err() != nil
-	r.LoadCPUPercent = quotient(100*(child.ReadUsage().CPU-cpuBefore).Seconds(), result.Elapsed.Seconds())
+	r.LoadCPUPercent = quotient(100*(fleet.CPU()-cpuBefore).Seconds(), result.Elapsed.Seconds())
 	if r.serverReport, err = server.report(fleet.Len(), result); err != nil {
 		r.Errors++
 		r.Problems = append(r.Problems, err.Error())

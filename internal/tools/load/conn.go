@@ -74,9 +74,6 @@ func (w *wire) Close() error {
 	return nil
 }
 
-// number is what the Placeholder stands for.
-func (c *conn) number() int { return int(c.id) + 1 }
-
 // send never blocks once a loop has adopted c. A failure shows up later, as the end of the connection.
 func (c *conn) send(frames []byte) {
 	switch {

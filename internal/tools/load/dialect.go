@@ -12,7 +12,8 @@ import (
 // goroutine makes every call.
 type Dialect interface {
 	// Follow returns the request to follow from a position, or with "" from now.
-	Follow(since string) []byte
+	// room is "" unless the plan has Rooms.
+	Follow(room, since string) []byte
 	// Publish returns the request to publish data, which is JSON, under a number.
 	Publish(number int, data []byte) []byte
 	// Read says what a message from the server holds. It keeps none of its bytes.
@@ -50,6 +51,7 @@ const (
 
 // RoomRoutes is the Dialect of pollmux's JSON codec. The first route follows the
 // room from data.since; the second publishes its data unchanged, and replies.
+// Both find the room in data.room, if the plan has Rooms.
 type RoomRoutes struct{ FollowPath, PublishPath string }
 
 const followID, publishID = "follow", "publish:"
@@ -60,8 +62,12 @@ func quoted(text string) []byte {
 }
 
 // Follow implements Dialect.
-func (r RoomRoutes) Follow(since string) []byte {
-	return fmt.Appendf(nil, `{"id":%q,"path":%s,"data":{"since":%s}}`, followID, quoted(cmp.Or(r.FollowPath, FollowPath)), quoted(since))
+func (r RoomRoutes) Follow(room, since string) []byte {
+	data, _ := json.Marshal(struct { // it always encodes
+		Room  string `json:"room,omitempty"`
+		Since string `json:"since"`
+	}{room, since})
+	return fmt.Appendf(nil, `{"id":%q,"path":%s,"data":%s}`, followID, quoted(cmp.Or(r.FollowPath, FollowPath)), data)
 }
 
 // Publish implements Dialect.

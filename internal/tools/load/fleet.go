@@ -32,8 +32,9 @@ type Target struct {
 	// Also has the URLs of further nodes. Connections go to each in turn.
 	Also   []string
 	Conns  int
+	Before int         // connections that other fleets have, and that come first in the numbering
 	Header http.Header // added to each handshake
-	TLS    *tls.Config // for wss; nil verifies against the system's roots
+	TLS    *tls.Config `json:"-"` // for wss; nil verifies against the system's roots
 	Setup  []Setup
 
 	// Deflate requires permessage-deflate without context takeover.
@@ -44,7 +45,7 @@ type Target struct {
 	// replies count as lost; 0 means 10 s.
 	Timeout time.Duration
 	// Progress, if set, is told how many connections are open, one call at a time.
-	Progress func(open int)
+	Progress func(open int) `json:"-"`
 }
 
 // Fleet is a set of open connections. They are read only during Run and Close.
@@ -113,12 +114,12 @@ func openAll(parent context.Context, d *dialers) ([]*conn, error) {
 		if index >= d.Conns || ctx.Err() != nil {
 			return false
 		}
-		c, err := d.open(ctx, index, 0)
+		c, err := d.open(ctx, index, d.firstNode(index))
 		mu.Lock()
 		defer mu.Unlock()
 		if err != nil {
 			if ctx.Err() == nil {
-				failure = fmt.Errorf("connection %d of %d: %w", index+1, d.Conns, err)
+				failure = fmt.Errorf("connection %d of %d: %w", d.Before+index+1, d.Before+d.Conns, err)
 				cancel()
 			}
 			return false
@@ -163,7 +164,7 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 	if plan.follows() {
 		return f.follow(ctx, plan)
 	}
-	script, err := plan.script(f.dialers.Conns, f.dialers.Deflate)
+	script, err := plan.script(f.dialers.Before, f.dialers.Conns, f.dialers.Deflate)
 	if err != nil {
 		return Result{}, err
 	}
@@ -173,6 +174,7 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 		}
 	}
 
+	f.awaitStart(ctx, plan, silence{})
 	start := time.Now()
 	var running sync.WaitGroup
 	for _, l := range f.loops {
@@ -184,7 +186,31 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 		running.Wait()
 		close(done)
 	}()
-	return record(f.loops, start, plan, done), nil
+	return record(f.collect, start, plan, done), nil
+}
+
+// awaitStart keeps the connections served until the other fleets of a Team are ready.
+func (f *Fleet) awaitStart(ctx context.Context, plan Plan, meanwhile traffic) {
+	if plan.ready == nil {
+		return
+	}
+	start := plan.ready()
+	var waiting sync.WaitGroup
+	for _, l := range f.loops {
+		waiting.Go(func() {
+			l.enter(time.Now(), meanwhile)
+			defer l.mu.Unlock()
+			for ctx.Err() == nil {
+				select {
+				case <-start:
+					return
+				default:
+					l.turn(longestWait)
+				}
+			}
+		})
+	}
+	waiting.Wait()
 }
 
 // Close sends a close frame on each connection, gives the server a moment to

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -17,7 +18,7 @@ const (
 	maxRemembered = 1 << 20
 )
 
-// following is the traffic in which every connection follows one room, and the
+// following is the traffic in which every connection follows a room, and the
 // first also publishes. A connection that ends is opened again, and follows from
 // where it was. One following lasts over all the runs of its fleet.
 type following struct {
@@ -27,7 +28,7 @@ type following struct {
 	plan     Plan
 	token    string // tells this fleet's publishes from other people's
 
-	ledger    ledger
+	rooms     rooms
 	followers []follower // by id
 	absent    int        // followers without an accepted follow
 	awaited   map[int]bool
@@ -46,6 +47,7 @@ type follower struct {
 
 // post is what the publisher publishes.
 type post struct {
+	Room   string `json:"room,omitempty"`
 	Token  string `json:"token"`
 	Number int    `json:"number"`
 	Text   string `json:"text"`
@@ -60,25 +62,26 @@ type reading struct {
 func (f *Fleet) follow(ctx context.Context, plan Plan) (Result, error) {
 	l := f.loops[0]
 	if l.following == nil {
-		l.following = newFollowing(l, f.dialers, cmp.Or[Dialect](plan.Dialect, RoomRoutes{}))
+		l.following = newFollowing(l, f.dialers, plan)
 		if err := l.following.start(ctx); err != nil || ctx.Err() != nil {
 			return Result{}, err
 		}
 	}
 	l.following.plan = plan
+	f.awaitStart(ctx, plan, l.following)
 	start, done := time.Now(), make(chan struct{})
 	go func() {
 		defer close(done)
 		l.run(ctx, start, l.following, plan.schedule(plan.Rate))
 		l.following.finish()
 	}()
-	return record(f.loops, start, plan, done), nil
+	return record(f.collect, start, plan, done), nil
 }
 
-func newFollowing(l *loop, d *dialers, dialect Dialect) *following {
+func newFollowing(l *loop, d *dialers, plan Plan) *following {
 	return &following{
-		loop: l, dialect: dialect, redialer: newRedialer(d), token: rand.Text()[:8],
-		ledger: newLedger(d.Conns), followers: make([]follower, d.Conns), absent: d.Conns,
+		loop: l, plan: plan, dialect: cmp.Or[Dialect](plan.Dialect, RoomRoutes{}), redialer: newRedialer(d), token: rand.Text()[:8],
+		rooms: newRooms(plan.Rooms, d.Conns), followers: make([]follower, d.Conns), absent: d.Conns,
 		awaited: map[int]bool{}, remembered: map[string][]reading{},
 	}
 }
@@ -104,7 +107,15 @@ func (f *following) start(ctx context.Context) error {
 
 func (f *following) ask(c *conn) {
 	f.followers[c.id].conn = c
-	c.send(newTemplate(opText, f.dialect.Follow(f.followers[c.id].position)).frame)
+	room, _ := f.rooms.ofFollower(c.id)
+	c.send(newTemplate(opText, f.dialect.Follow(f.roomName(room), f.followers[c.id].position)).frame)
+}
+
+func (f *following) roomName(room int) string {
+	if f.plan.Rooms == 0 {
+		return ""
+	}
+	return strconv.Itoa(f.plan.RoomsBefore + room + 1)
 }
 
 // admit hands the loop the connections that have opened again.
@@ -172,8 +183,8 @@ func (f *following) write(_ int, due time.Duration) {
 	}
 	var frames []byte
 	for range f.plan.depth() {
-		number := f.ledger.publish(f.loop.start.Add(due))
-		data, _ := json.Marshal(post{Token: f.token, Number: number, Text: f.text()}) // it always encodes
+		number, room := f.rooms.publish(f.loop.start.Add(due))
+		data, _ := json.Marshal(post{Room: f.roomName(room), Token: f.token, Number: number, Text: f.text()}) // it always encodes
 		frames = append(frames, newTemplate(opText, f.dialect.Publish(number, data)).frame...)
 		f.awaited[number] = true
 	}
@@ -190,7 +201,7 @@ func (f *following) read(message []byte) []reading {
 		if r.Kind == Delivered {
 			if _ = json.Unmarshal(r.Data, &r.post); r.post.Token != f.token {
 				r.Kind = Unrelated
-			} else if !f.ledger.knows(r.post.Number) || r.post.Text != f.text() {
+			} else if !f.rooms.knows(r.post.Number) || r.post.Text != f.text() {
 				r.Err = fmt.Errorf("expected the data that was published, got %s", excerpt(r.Data))
 			}
 		}
@@ -219,7 +230,8 @@ func (f *following) receive(c *conn, message []byte) {
 			return
 		case Missed:
 			l.tally.missed++
-			f.ledger.followers[c.id].excused = true
+			room, follower := f.rooms.ofFollower(c.id)
+			f.rooms.ledgers[room].followers[follower].excused = true
 		case Delivered:
 			f.deliver(c, r)
 		case Confirmed:
@@ -243,12 +255,19 @@ func (f *following) deliver(c *conn, r reading) {
 		l.tally.wrongReply(r.Err)
 		return
 	}
-	lost, repeated := f.ledger.deliver(c.id, r.post.Number)
+	room, follower := f.rooms.ofFollower(c.id)
+	to, number := f.rooms.ofPublish(r.post.Number)
+	if to != room {
+		l.tally.wrongReply(fmt.Errorf("a follower of room %s got a message of room %s", f.roomName(room), f.roomName(to)))
+		return
+	}
+	ledger := &f.rooms.ledgers[room]
+	lost, repeated := ledger.deliver(follower, number)
 	if l.tally.lost += lost; repeated {
 		l.tally.repeated++
 		return
 	}
-	l.tally.delivered(l.start.Add(l.now).Sub(f.ledger.publishes[r.post.Number].sent))
+	l.tally.delivered(l.start.Add(l.now).Sub(ledger.publishes[number].sent))
 }
 
 func (f *following) confirm(r reading) {
@@ -258,7 +277,8 @@ func (f *following) confirm(r reading) {
 	case r.Err != nil:
 		f.loop.tally.wrongReply(r.Err)
 	default:
-		f.ledger.confirm(r.Number)
+		room, number := f.rooms.ofPublish(r.Number)
+		f.rooms.ledgers[room].confirm(number)
 	}
 	delete(f.awaited, r.Number)
 }
@@ -267,9 +287,9 @@ func (f *following) abandon(*conn) {} // finish settles the accounts
 
 func (f *following) owed() int {
 	if f.plan.Mode == Leave {
-		return len(f.awaited) + len(f.ledger.unseen)
+		return len(f.awaited) + f.rooms.sum(func(l *ledger) int { return len(l.unseen) })
 	}
-	return len(f.awaited) + f.ledger.owed() + f.absent
+	return len(f.awaited) + f.rooms.sum((*ledger).owed) + f.absent
 }
 
 // finish counts what has not come by the end of a run.
@@ -282,7 +302,9 @@ func (f *following) finish() {
 	if f.plan.Mode == Leave {
 		return
 	}
-	l.tally.lost += f.ledger.writeOff()
+	for room := range f.rooms.ledgers {
+		l.tally.lost += f.rooms.ledgers[room].writeOff()
+	}
 	for range f.absent {
 		l.tally.droppedConn(fmt.Errorf("a follower did not come back: %w", f.redialer.latestFailure()))
 	}

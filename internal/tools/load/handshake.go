@@ -61,13 +61,14 @@ func (t Target) numbered(url string, number int) Target {
 	return t
 }
 
-// open opens the connection with that id. Each further attempt goes to the next node.
-func (d *dialers) open(ctx context.Context, id, attempt int) (*conn, error) {
-	node := (id + attempt) % len(d.urls)
+func (d *dialers) firstNode(id int) int { return (d.Before + id) % len(d.urls) }
+
+// open opens the connection with that id.
+func (d *dialers) open(ctx context.Context, id, node int) (*conn, error) {
 	if d.shared != nil {
 		return d.shared[node].open(ctx, id)
 	}
-	own, err := newDialer(d.numbered(d.urls[node], id+1))
+	own, err := newDialer(d.numbered(d.urls[node], d.Before+id+1))
 	if err != nil {
 		return nil, err
 	}
@@ -125,7 +126,7 @@ func newDialer(target Target) (*dialer, error) {
 func (d *dialer) open(ctx context.Context, id int) (*conn, error) {
 	deadline := time.Now().Add(d.Timeout)
 	netDialer := net.Dialer{Deadline: deadline, KeepAlive: -1}
-	spreadSources(&netDialer, d.address, id)
+	spreadSources(&netDialer, d.address, d.Before+id)
 	raw, err := netDialer.DialContext(ctx, "tcp", d.address)
 	if err != nil {
 		return nil, d.explain(err)

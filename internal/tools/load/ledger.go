@@ -2,6 +2,54 @@ package load
 
 import "time"
 
+// rooms is the ledgers of a fleet's rooms. Each has a run of the followers, and they
+// get the publishes in turn.
+type rooms struct {
+	ledgers   []ledger
+	followers int
+	published int
+}
+
+func newRooms(count, followers int) rooms {
+	r := rooms{followers: followers, ledgers: make([]ledger, min(max(count, 1), followers))}
+	for room := range r.ledgers {
+		r.ledgers[room] = newLedger(r.firstFollower(room+1) - r.firstFollower(room))
+	}
+	return r
+}
+
+func (r *rooms) firstFollower(room int) int {
+	return (room*r.followers + len(r.ledgers) - 1) / len(r.ledgers)
+}
+
+// ofFollower returns a follower's room, and its number there.
+func (r *rooms) ofFollower(id uint32) (room int, follower uint32) {
+	room = int(id) * len(r.ledgers) / r.followers
+	return room, id - uint32(r.firstFollower(room))
+}
+
+// ofPublish returns a publish's room, and its number there.
+func (r *rooms) ofPublish(number int) (room, local int) {
+	return (number - 1) % len(r.ledgers), (number-1)/len(r.ledgers) + 1
+}
+
+// publish returns the number and the room of a new publish.
+func (r *rooms) publish(sent time.Time) (number, room int) {
+	r.published++
+	room, _ = r.ofPublish(r.published)
+	r.ledgers[room].publish(sent)
+	return r.published, room
+}
+
+func (r *rooms) knows(number int) bool { return number > 0 && number <= r.published }
+
+func (r *rooms) sum(of func(*ledger) int) (total int) {
+	for room := range r.ledgers {
+		total += of(&r.ledgers[room])
+	}
+	return total
+}
+
 // ledger is the account of a room's publishes, and of how far each follower has got.
 //
 // A server may reorder publishes that overlap, so the room's order is that in
@@ -29,13 +77,7 @@ func newLedger(followers int) ledger {
 	return ledger{publishes: make([]publication, 1), followers: make([]account, followers), unseen: map[int]bool{}}
 }
 
-// publish returns the number of a new publish.
-func (l *ledger) publish(sent time.Time) int {
-	l.publishes = append(l.publishes, publication{sent: sent})
-	return len(l.publishes) - 1
-}
-
-func (l *ledger) knows(number int) bool { return number > 0 && number < len(l.publishes) }
+func (l *ledger) publish(sent time.Time) { l.publishes = append(l.publishes, publication{sent: sent}) }
 
 func (l *ledger) confirm(number int) {
 	if l.publishes[number].place == 0 {

@@ -32,6 +32,7 @@ type traffic interface {
 // schedule says when a loop writes.
 type schedule struct {
 	duration time.Duration
+	delay    time.Duration // of the first write
 	depth    int
 	gap      float64 // nanoseconds between writes; 0 writes when answered
 	maxOwed  int
@@ -39,7 +40,7 @@ type schedule struct {
 }
 
 func (s schedule) due(n int) time.Duration {
-	return time.Duration(min(float64(n)*s.gap, float64(s.duration)))
+	return time.Duration(min(float64(s.delay)+float64(n)*s.gap, float64(s.duration)))
 }
 
 // loop serves some of a fleet's connections from one goroutine, which owns
@@ -169,7 +170,7 @@ func (l *loop) sendOnSchedule(ctx context.Context, s schedule) {
 			}
 		}
 		if now >= s.duration {
-			planned := int(min(math.Ceil(float64(s.duration)/s.gap), math.MaxInt32))
+			planned := int(min(math.Ceil(float64(s.duration-s.delay)/s.gap), math.MaxInt32))
 			l.tally.unsent += int64(max(planned-next, 0)) * int64(s.depth)
 			return
 		}

@@ -64,9 +64,18 @@ type Plan struct {
 	// It is for a generator that shares no core with the server.
 	Spin bool
 	// Dialect is for a fleet's first Follow; nil means RoomRoutes.
-	Dialect Dialect
+	Dialect Dialect `json:"-"`
+	// Rooms, for a fleet's first Follow, divides the followers among that many rooms,
+	// which get the publishes in turn. They are named by their numbers, which start
+	// after RoomsBefore. With 0 the server chooses the one room.
+	Rooms, RoomsBefore int
+	// Delay puts off the first write under a Rate.
+	Delay time.Duration
 	// Progress, if set, turns sampling on and gets each sample as it is taken.
-	Progress func(Sample)
+	Progress func(Sample) `json:"-"`
+
+	// ready, if set, is called before the first write, which waits for its channel.
+	ready func() <-chan struct{}
 }
 
 // Validate says what is wrong with the plan, if anything.
@@ -81,6 +90,8 @@ func (p Plan) Validate() error {
 		return fmt.Errorf("a depth of %d messages of %d bytes does not fit in one write of %d bytes", p.Depth, size, maxWrite)
 	case p.Rate < 0 || math.IsNaN(p.Rate) || math.IsInf(p.Rate, 0):
 		return fmt.Errorf("the rate must be 0 or a positive number, not %v", p.Rate)
+	case p.Rooms < 0 || p.Rooms > 0 && !p.follows():
+		return errors.New("only follow mode takes a number of rooms, which must be positive")
 	case p.Mode == Idle && p.Rate > 0:
 		return errors.New("idle mode sends nothing, so it takes no rate")
 	case p.Mode == Broadcast && p.Messages == nil && size < stampLen:
@@ -124,7 +135,7 @@ func (p Plan) traffic(l *loop, s script) traffic {
 
 // schedule returns the timing for a loop that carries this part of the rate.
 func (p Plan) schedule(rate float64) schedule {
-	s := schedule{duration: p.Duration, depth: p.depth(), spin: p.Spin}
+	s := schedule{duration: p.Duration, depth: p.depth(), delay: p.Delay, spin: p.Spin}
 	if rate > 0 {
 		s.gap = float64(time.Second) * float64(p.depth()) / rate
 		s.maxOwed = max(maxBacklogBytes/(p.MessageSize()+2*stampLen), 1)

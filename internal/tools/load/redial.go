@@ -14,12 +14,12 @@ const (
 
 // redialer opens connections again, each on a goroutine of its own, for a loop to adopt.
 type redialer struct {
-	dialers  *dialers
-	ctx      context.Context
-	cancel   context.CancelFunc
-	slots    chan struct{} // bounds the handshakes in progress
-	attempts []int         // by id; owned by the goroutine that reopens that id
-	running  sync.WaitGroup
+	dialers *dialers
+	ctx     context.Context
+	cancel  context.CancelFunc
+	slots   chan struct{} // bounds the handshakes in progress
+	nodes   *nodes
+	running sync.WaitGroup
 
 	mu      sync.Mutex // guards the rest
 	opened  []*conn
@@ -27,7 +27,7 @@ type redialer struct {
 }
 
 func newRedialer(d *dialers) *redialer {
-	r := &redialer{dialers: d, slots: make(chan struct{}, parallelDials), attempts: make([]int, d.Conns)}
+	r := &redialer{dialers: d, slots: make(chan struct{}, parallelDials), nodes: newNodes(d)}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	return r
 }
@@ -35,15 +35,14 @@ func newRedialer(d *dialers) *redialer {
 // reopen tries one node after another, with random pauses, until one answers.
 func (r *redialer) reopen(id uint32, pause time.Duration) {
 	r.running.Go(func() {
-		for ; r.ctx.Err() == nil; pause = min(max(2*pause, firstBackoff), longestBackoff) {
+		for failed := map[int]bool{}; r.ctx.Err() == nil; pause = min(max(2*pause, firstBackoff), longestBackoff) {
 			select {
 			case <-time.After(rand.N(pause + 1)):
 			case <-r.ctx.Done():
 				return
 			}
-			r.attempts[id]++
 			r.slots <- struct{}{}
-			c, err := r.dialers.open(r.ctx, int(id), r.attempts[id])
+			c, err := r.dialers.open(r.ctx, int(id), r.nodes.move(int(id), failed))
 			<-r.slots
 			if r.note(c, err); err == nil {
 				return

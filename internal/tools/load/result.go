@@ -135,11 +135,18 @@ func (t *tally) droppedConn(err error) {
 	}
 }
 
-// collect moves the loop's tally into r, and its latencies into window.
-func (r *Result) collect(l *loop, window *hdrhistogram.Histogram) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	t := l.tally
+// collect moves the loops' tallies into r, and their latencies into window.
+func (f *Fleet) collect(r *Result, window *hdrhistogram.Histogram) {
+	for _, l := range f.loops {
+		l.mu.Lock()
+		r.add(l.tally, window)
+		l.tally.latency.Reset()
+		l.tally = tally{latency: l.tally.latency}
+		l.mu.Unlock()
+	}
+}
+
+func (r *Result) add(t tally, window *hdrhistogram.Histogram) {
 	r.Elapsed = max(r.Elapsed, t.elapsed)
 	r.Lost += t.lost
 	r.Wrong += t.wrong
@@ -155,19 +162,15 @@ func (r *Result) collect(l *loop, window *hdrhistogram.Histogram) {
 	r.firstDrop = cmp.Or(r.firstDrop, t.firstDrop)
 	r.firstPush = cmp.Or(r.firstPush, t.firstPush)
 	window.Merge(t.latency)
-	t.latency.Reset()
-	l.tally = tally{latency: t.latency}
 }
 
-// record gathers the loops' tallies until done closes. It samples only for a
+// record gathers tallies until done closes. It samples only for a
 // plan that wants progress, so that a benchmark's loop is never interrupted.
-func record(loops []*loop, start time.Time, plan Plan, done <-chan struct{}) Result {
+func record(collect func(*Result, *hdrhistogram.Histogram), start time.Time, plan Plan, done <-chan struct{}) Result {
 	result, window := Result{latency: newHistogram()}, newHistogram()
 	gather := func() {
 		window.Reset()
-		for _, l := range loops {
-			result.collect(l, window)
-		}
+		collect(&result, window)
 		result.latency.Merge(window)
 		result.Messages = result.latency.TotalCount()
 	}

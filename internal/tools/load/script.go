@@ -37,15 +37,15 @@ type script interface {
 // inTurn picks what a connection sends as its message s.seq, which counts from 1.
 func inTurn[T any](all []T, s stamp) T { return all[(s.seq-1)%uint32(len(all))] }
 
-// script returns the plan's script for that many connections.
-func (p Plan) script(conns int, deflate bool) (script, error) {
+// script returns the plan's script for that many connections, whose numbers start after before.
+func (p Plan) script(before, conns int, deflate bool) (script, error) {
 	if p.Mode == Broadcast || !slices.ContainsFunc(p.Messages, hasPlaceholder) {
 		return p.scriptOf(1, deflate)
 	}
 	scripts := make(ownScripts, conns)
 	for id := range scripts {
 		var err error
-		if scripts[id], err = p.scriptOf(id+1, deflate); err != nil {
+		if scripts[id], err = p.scriptOf(before+id+1, deflate); err != nil {
 			return nil, err
 		}
 	}

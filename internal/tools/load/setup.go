@@ -21,7 +21,7 @@ func (d *dialer) setUp(c *conn, stream net.Conn) error {
 	for i, setup := range d.Setup {
 		err := stream.SetDeadline(time.Now().Add(d.Timeout))
 		if err == nil {
-			err = setup.exchange(c, stream, stamp{origin: c.id, seq: setupSeqs + uint32(i)})
+			err = setup.exchange(c, d.Before+int(c.id)+1, stream, stamp{origin: c.id, seq: setupSeqs + uint32(i)})
 		}
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			err = fmt.Errorf("no reply in %v: raise -timeout, or use -setup-oneway if the server sends none", d.Timeout)
@@ -33,8 +33,8 @@ func (d *dialer) setUp(c *conn, stream net.Conn) error {
 	return nil
 }
 
-func (s Setup) exchange(c *conn, stream net.Conn, id stamp) error {
-	message := Numbered(s.Message, c.number())
+func (s Setup) exchange(c *conn, number int, stream net.Conn, id stamp) error {
+	message := Numbered(s.Message, number)
 	frame, reply := newTemplate(opcodeFor(message), message).frame, new(setupReply)
 	if !s.OneWay && IsEnvelope(message) {
 		request, err := newRequest(message)

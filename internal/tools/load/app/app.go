@@ -3,6 +3,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	stdjson "encoding/json"
 	"time"
@@ -12,7 +13,8 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-// Room is the room that Broadcast puts every connection in, and that Follow follows.
+// Room is the room that Broadcast puts every connection in, and that Follow follows
+// unless it is told another.
 const Room = "all"
 
 // Echo makes ws send each message back, after sleeping for the given time.
@@ -68,16 +70,16 @@ func Broadcast(ws *router.Router) {
 
 // History is the option that a router needs for Follow.
 func History() router.Option {
-	return router.WithHistory(func(room string) bool { return room == Room }, 1000, 5*time.Minute)
+	return router.WithHistory(func(string) bool { return true }, 1000, 5*time.Minute)
 }
 
 // Follow gives ws the routes of load.RoomRoutes.
 func Follow(ws *router.Router) {
 	ws.Use(json.Middleware())
 	ws.Bind(load.FollowPath, func(c *router.Context) {
-		var in struct{ Since string }
+		var in struct{ Room, Since string }
 		if c.Error = c.Unmarshal(&in); c.Error == nil {
-			c.Error = c.Follow(Room, in.Since)
+			c.Error = c.Follow(cmp.Or(in.Room, Room), in.Since)
 		}
 	})
 	ws.Bind(load.PublishPath, func(c *router.Context) {
@@ -85,7 +87,9 @@ func Follow(ws *router.Router) {
 		if c.Error = c.Unmarshal(&data); c.Error != nil {
 			return
 		}
-		if c.Error = ws.Publish(Room, data); c.Error == nil {
+		var to struct{ Room string }
+		_ = stdjson.Unmarshal(data, &to) // other data names no room
+		if c.Error = ws.Publish(cmp.Or(to.Room, Room), data); c.Error == nil {
 			c.Error = c.Reply(true)
 		}
 	})

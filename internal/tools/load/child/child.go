@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -92,6 +93,7 @@ func Serve(addr string, answer func(question string) (any, error)) error {
 		return err
 	}
 	questions := bufio.NewScanner(standardInput())
+	questions.Buffer(nil, math.MaxInt32)
 	for questions.Scan() {
 		reply, err := answer(questions.Text())
 		if err != nil {

@@ -42,6 +42,9 @@ func ReadUsage() Usage {
 	}
 }
 
+// ReadCPU returns Usage.CPU, without stopping the world as ReadUsage does.
+func ReadCPU() time.Duration { return cpuTime() }
+
 // Resident returns the resident bytes of a process on Linux, leaving out mapped
 // files such as its own code. Socket buffers are the kernel's and do not count.
 func Resident(pid int) (int64, error) {
