@@ -41,7 +41,7 @@ type centrifugeReply struct {
 	}
 }
 
-func (*centrifugeDialect) Follow(since string) []byte {
+func (*centrifugeDialect) Follow(_, since string) []byte {
 	offset, epoch, resuming := strings.Cut(since, " ")
 	if !resuming {
 		return fmt.Appendf(nil, `{"id":%d,"connect":{}}`, connectID)

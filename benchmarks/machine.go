@@ -14,7 +14,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -25,6 +24,8 @@ import (
 // machine places the servers on one core and the load on another.
 type machine struct {
 	loadCore, serverCore int
+	cores                []int  // all that may be used
+	threads              int    // what -workers asks for, or 0
 	checkout             string // the repository's root
 	bun                  string // the program; empty if it is not installed
 	before, centrifuge   string // built programs; empty if no row needs them
@@ -50,7 +51,7 @@ func findMachine() (*machine, error) {
 		return nil, err
 	}
 	// On the usual numberings, a core halfway along is not a sibling thread of the first.
-	m := &machine{loadCore: cores[0], serverCore: cores[max(len(cores)/2-1, 1)], checkout: checkout}
+	m := &machine{cores: cores, loadCore: cores[0], serverCore: cores[max(len(cores)/2-1, 1)], checkout: checkout}
 	m.description = fmt.Sprintf("%s, %d cores, Linux %s, %s", cpuModel(), len(cores), kernelVersion(), runtime.Version())
 	for _, bun := range []string{filepath.Join(checkout, "benchmarks/uws/node_modules/.bin/bun"), "bun"} {
 		if version, err := exec.Command(bun, "--version").Output(); err == nil {
@@ -172,7 +173,7 @@ func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 	case e.label == before:
 		cmd = exec.Command(m.before, serveCommand, string(argument))
 	case config.Server == servers.Centrifuge:
-		cmd = exec.Command(m.centrifuge)
+		cmd = exec.Command(m.centrifuge, string(config.App))
 	case config.Server == servers.UWS:
 		cmd = exec.Command(m.bun, filepath.Join(m.checkout, "benchmarks/uws/server.js"), string(argument))
 	}
@@ -185,6 +186,9 @@ func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 	cores := []int{m.serverCore}
 	if e.bothCores {
 		cores = append(cores, m.loadCore)
+	}
+	if m.threads > 0 {
+		cores, cmd.Env = m.cores, append(cmd.Env, "GOMAXPROCS="+strconv.Itoa(m.threads))
 	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -200,13 +204,4 @@ func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 		return nil, err
 	}
 	return server, nil
-}
-
-// processCPU reads the clock that clock_getcpuclockid(3) names: user and system
-// time over all threads, in nanoseconds.
-func processCPU(pid int) (time.Duration, error) {
-	const schedulerClock = 2
-	var now unix.Timespec
-	err := unix.ClockGettime(int32(^pid<<3|schedulerClock), &now)
-	return time.Duration(now.Nano()), err
 }

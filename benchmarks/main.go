@@ -51,6 +51,7 @@ func run() error {
 	serverNames := flag.String("servers", strings.Join(allServers, ","), "servers to run: comma-separated `names`")
 	list := flag.Bool("list", false, "list the rows and exit")
 	other := flag.String("before", "", "also run pollmux as it is at this `commit`, or in this other checkout, to compare the two")
+	workers := flag.Int("workers", 0, "give each Go server this GOMAXPROCS, and so pollmux this many workers, on all cores (default: one core)")
 	flag.IntVar(&s.rounds, "rounds", 0, "rounds of each row (default: the row's own, as -list shows)")
 	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "measured time of one server in one round")
 	flag.StringVar(&s.profiles.CPU, "cpuprofile", "", "write a CPU profile of pollmux's last round to `file`")
@@ -67,8 +68,10 @@ func run() error {
 		return nil
 	case flag.NArg() > 0:
 		return fmt.Errorf("unexpected argument %q; choose rows with -rows", flag.Arg(0))
-	case s.rounds < 0 || s.duration <= 0:
-		return errors.New("-rounds and -duration must be positive")
+	case s.rounds < 0 || *workers < 0 || s.duration <= 0:
+		return errors.New("-rounds, -workers and -duration must be positive")
+	case s.write && *workers > 0:
+		return errors.New("the published figures are for one core, so -workers cannot go with -write")
 	case s.write && s.profiles != (profiles{}):
 		return errors.New("profiling slows pollmux, so it cannot go with -write")
 	}
@@ -87,6 +90,7 @@ func run() error {
 	if err != nil {
 		return err
 	}
+	machine.threads = *workers
 	if machine.bun == "" && slices.Contains(chosen, servers.UWS) {
 		fmt.Println("Leaving out uWebSockets. To add it: npm install --prefix benchmarks/uws")
 		chosen = slices.DeleteFunc(chosen, func(name string) bool { return name == servers.UWS })

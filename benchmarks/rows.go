@@ -184,6 +184,12 @@ func roomRows() []row {
 	return []row{
 		broadcastRow("broadcast-1", "Publish to 10,000, singly", 1, ratio(cpuPerDelivery, 1, uws)).times(closeRace),
 		broadcastRow("broadcast-16", "Publish to 10,000, bursts of 16", 16),
+		{
+			name: "bystander", title: "Echoes beside a room of 15,000", rounds: 3,
+			entrants: entrant{spec: servers.Spec{App: servers.Crowd, Work: servers.Work{Crowd: true}}, conns: 15_000}.on(pollmux, gws, uws, centrifuge),
+			measure:  measureBystander, metrics: []metric{waitInPublish, shareOfPublish, waitInDisconnect, shareOfDisconnect}, published: 4,
+			targets: []target{atMost(shareOfPublish, 5), atMost(shareOfDisconnect, 5)},
+		},
 	}
 }
 

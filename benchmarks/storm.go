@@ -3,13 +3,13 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net/netip"
 	"os"
 	"runtime"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -103,22 +103,25 @@ func (s *storm) open(to netip.AddrPort, request []byte) error {
 }
 
 func awaitUpgrade(fd int) error {
-	const timeout = 10 * time.Second
-	var response [256]byte
-	for deadline := time.Now().Add(timeout); time.Now().Before(deadline); {
-		n, _, err := unix.Recvfrom(fd, response[:], unix.MSG_DONTWAIT)
-		switch {
-		case err == unix.EAGAIN:
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 100) // the next read tells
-		case err != nil:
-			return os.NewSyscallError("recvfrom", err)
-		case !bytes.HasPrefix(response[:n], []byte("HTTP/1.1 101 ")):
-			return fmt.Errorf("the server answered %q", response[:n])
-		default:
-			return nil
-		}
+	response, err := awaitAnswer(fd)
+	if err == nil && !strings.HasPrefix(response, "HTTP/1.1 101 ") {
+		return fmt.Errorf("the server answered %q", response)
 	}
-	return fmt.Errorf("a handshake got no answer in %v", timeout)
+	return err
+}
+
+// awaitAnswer returns the next bytes that arrive.
+func awaitAnswer(fd int) (string, error) {
+	const timeout = 10 * time.Second
+	var answer [512]byte
+	for deadline := time.Now().Add(timeout); time.Now().Before(deadline); {
+		n, _, err := unix.Recvfrom(fd, answer[:], unix.MSG_DONTWAIT)
+		if err != unix.EAGAIN {
+			return string(answer[:max(n, 0)]), os.NewSyscallError("recvfrom", err)
+		}
+		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 100) // the next read tells
+	}
+	return "", fmt.Errorf("a connection got no answer in %v", timeout)
 }
 
 func (s *storm) close() {

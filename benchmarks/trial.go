@@ -129,7 +129,7 @@ func (t *trial) ask(question string) (s status) {
 
 func (t *trial) cpu() (used time.Duration) {
 	if t.err == nil {
-		used, t.err = processCPU(t.server.Pid())
+		used, t.err = child.ProcessCPU(t.server.Pid())
 	}
 	return used
 }

@@ -1,5 +1,6 @@
 // Command centrifuge is the benchmark's server on centrifugal/centrifuge: one
-// channel with recovery, in memory. It speaks the protocol of internal/tools/load/child.
+// channel in memory. Its argument is a servers.App, follow or crowd. It speaks the
+// protocol of internal/tools/load/child.
 package main
 
 import (
@@ -7,6 +8,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"os"
 	"time"
 
 	"github.com/centrifugal/centrifuge"
@@ -36,6 +38,7 @@ func main() {
 		log.Fatal(err)
 	}
 	handler := centrifuge.NewWebsocketHandler(node, centrifuge.WebsocketConfig{
+		WriteTimeout:               time.Minute, // a goroutine can wait for the one core for over the default second
 		ReadBufferSize:             256,
 		UseWriteBufferPool:         true,
 		ProcessCommandsOffReadLoop: true,
@@ -63,6 +66,38 @@ func newNode() (*centrifuge.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(os.Args) > 1 && os.Args[1] == "crowd" {
+		serveCrowd(node)
+	} else {
+		serveFollowers(node)
+	}
+	return node, node.Run()
+}
+
+// serveCrowd has no write delay, because its row measures waits.
+func serveCrowd(node *centrifuge.Node) {
+	const member = "member"
+	node.OnConnecting(func(_ context.Context, e centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
+		reply := centrifuge.ConnectReply{Credentials: &centrifuge.Credentials{UserID: e.Name}}
+		reply.PingPongConfig = &centrifuge.PingPongConfig{PingInterval: time.Hour, PongTimeout: time.Minute} // these clients would not answer
+		if e.Name == member {
+			reply.Subscriptions = map[string]centrifuge.SubscribeOptions{channel: {}}
+		}
+		return reply, nil
+	})
+	node.OnConnect(func(client *centrifuge.Client) {
+		client.OnRPC(func(_ centrifuge.RPCEvent, reply centrifuge.RPCCallback) { reply(centrifuge.RPCReply{}, nil) })
+		client.OnMessage(func(e centrifuge.MessageEvent) { // the clients notice a failure
+			if string(e.Data) == `"disconnect"` {
+				_ = node.Disconnect(member)
+			} else {
+				_, _ = node.Publish(channel, e.Data)
+			}
+		})
+	})
+}
+
+func serveFollowers(node *centrifuge.Node) {
 	// With the subscription made here, one command both connects and recovers.
 	node.OnConnecting(func(context.Context, centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
 		return centrifuge.ConnectReply{
@@ -78,5 +113,4 @@ func newNode() (*centrifuge.Node, error) {
 			reply(centrifuge.PublishReply{Options: centrifuge.PublishOptions{HistorySize: historySize, HistoryTTL: historyTTL}}, nil)
 		})
 	})
-	return node, node.Run()
 }

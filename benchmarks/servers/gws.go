@@ -5,6 +5,7 @@ package servers
 import (
 	"bytes"
 	"net/http"
+	"strings"
 	"sync"
 
 	"github.com/lxzan/gws"
@@ -14,8 +15,11 @@ import (
 // parallel only when the handler sleeps: otherwise that costs more.
 func startGWS(spec Spec) (string, error) {
 	var events gws.Event = gwsReplier{respond: newResponder(spec)}
-	if spec.App == Broadcast {
+	switch spec.App {
+	case Broadcast:
 		events = new(gwsRoom)
+	case Crowd:
+		events = new(gwsCrowd)
 	}
 	options := &gws.ServerOption{
 		ParallelEnabled:   spec.Sleep > 0,
@@ -61,4 +65,35 @@ func (r *gwsRoom) OnMessage(_ *gws.Conn, message *gws.Message) {
 	for _, member := range r.members {
 		_ = broadcaster.Broadcast(member)
 	}
+}
+
+type gwsCrowd struct {
+	gws.BuiltinEventHandler
+	room gwsRoom
+}
+
+func (c *gwsCrowd) OnMessage(conn *gws.Conn, message *gws.Message) {
+	switch text := message.Data.String(); {
+	case strings.HasPrefix(text, PublishPrefix):
+		c.room.OnMessage(conn, message)
+		return
+	case text == DisconnectMessage:
+		c.room.disconnect()
+	case text == JoinMessage:
+		c.room.OnOpen(conn)
+		fallthrough
+	default:
+		_ = conn.WriteMessage(message.Opcode, message.Bytes())
+	}
+	message.Close()
+}
+
+func (r *gwsRoom) disconnect() {
+	const goingAway = 1001
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, member := range r.members {
+		_ = member.WriteClose(goingAway, nil)
+	}
+	r.members = nil
 }

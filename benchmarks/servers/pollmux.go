@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"strings"
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/mux"
@@ -49,6 +50,17 @@ func startPollmux(spec Spec) (Server, error) {
 	case Join:
 		ws.Use(func(c *router.Context) {
 			if string(c.Data()) != JoinMessage || c.Join(app.Room) == nil {
+				c.Error = c.Send(c.Data())
+			}
+		})
+	case Crowd:
+		ws.Use(func(c *router.Context) {
+			switch text := string(c.Data()); {
+			case strings.HasPrefix(text, PublishPrefix):
+				c.Error = ws.Publish(app.Room, c.Data())
+			case text == DisconnectMessage:
+				c.Error = ws.Disconnect(app.Room, router.StatusGoingAway, "")
+			case text != JoinMessage || c.Join(app.Room) == nil:
 				c.Error = c.Send(c.Data())
 			}
 		})

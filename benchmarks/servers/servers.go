@@ -33,6 +33,8 @@ const (
 	Routed    App = "routed"
 	Broadcast App = "broadcast"
 	Follow    App = "follow"
+	// Crowd is Join, and publishes to the room or disconnects it when told to.
+	Crowd App = "crowd"
 )
 
 // The applications that measure a part of pollmux alone.
@@ -47,8 +49,12 @@ const (
 	Park App = "park"
 )
 
-// JoinMessage is the message on which the Join application joins.
-const JoinMessage = "join"
+// The messages that the applications Join and Crowd act on.
+const (
+	JoinMessage       = "join"
+	PublishPrefix     = "publish "
+	DisconnectMessage = "disconnect"
+)
 
 // Spec is a server's configuration.
 type Spec struct {

@@ -9,6 +9,8 @@ for (let service = 0; service < spec.Routes; service++) {
   routes.set(`/svc${service}/items/`, ({ name, count }, id) => ({ name, count, id }));
 }
 
+const members = [];
+
 const apps = {
   echo: {
     message(ws, message) {
@@ -29,6 +31,21 @@ const apps = {
     },
     message(ws, message) {
       ws.publish("all", message);
+    },
+  },
+  crowd: {
+    message(ws, message) {
+      if (message.startsWith("publish ")) {
+        server.publish("all", message);
+      } else if (message === "disconnect") {
+        for (const member of members.splice(0)) member.close(1001);
+      } else {
+        if (message === "join") {
+          ws.subscribe("all");
+          members.push(ws);
+        }
+        ws.send(message);
+      }
     },
   },
 };
