@@ -4,7 +4,7 @@ import (
 	"net"
 	"net/http"
 
-	"github.com/pollmux/pollmux/internal/accept"
+	"github.com/pollmux/pollmux/internal/transport/ws/accept"
 )
 
 // ListenAndServe is http.ListenAndServe on a listener from [Listen].

@@ -5,12 +5,12 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/pollmux/pollmux/internal/accept"
 	"github.com/pollmux/pollmux/internal/dispatch"
 	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
 	"github.com/pollmux/pollmux/internal/transport/ws"
+	"github.com/pollmux/pollmux/internal/transport/ws/accept"
 	"github.com/pollmux/pollmux/internal/transport/ws/frame"
 )
 
