@@ -27,7 +27,8 @@ func FromStart() FollowOption { return ctx.FromStart() }
 
 // Keyed makes a Publish of v safe to repeat. A kept room takes one value for each key,
 // from all nodes together, within 5 minutes or its history's ttl if that is less. A
-// repeat returns nil. For any other room, Publish returns [ErrNotKept].
+// repeat returns nil. For any other room, Publish returns [ErrNotKept]. If the broker fails,
+// the error reaches a client with the code "busy", and a request with retry is repeated.
 //
 // key has at most 256 bytes, and clients never see it. An empty key, as from a client
 // that does not retry, publishes v each time. Keyed may wrap or be wrapped by [Named].

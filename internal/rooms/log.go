@@ -39,6 +39,9 @@ func (l relayedLog) Append(deadline time.Time, room, key string, tag uint64, pac
 		}
 		return err
 	})
+	if err != nil && key != "" {
+		return false, unavailable{err} // the key makes another try safe
+	}
 	return err == nil && (key == "" || at.Seq != 0), err
 }
 
