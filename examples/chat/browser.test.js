@@ -1,40 +1,15 @@
 // Drives the chat in Chromium. TestInBrowser runs this file and provides its settings.
 // Set CHAT_SCREENSHOTS to a folder to keep pictures of the pages.
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { test } from "node:test";
 import { launchChromium } from "../../internal/tools/need/chromium.mjs";
+import { startBalancer, startProgram } from "../internal/process/instances.mjs";
 
 const { CHAT_PROGRAM, CHAT_BROKER, CHAT_CHROMIUM, CHAT_SCREENSHOTS } = process.env;
 assert.ok(CHAT_PROGRAM, "run this test with `go test ./examples/chat`");
 
-async function startInstance(t, broker = CHAT_BROKER) {
-  const flags = ["-addr", "127.0.0.1:0", "-broker", broker, "-presence-timeout", "3s"];
-  const child = spawn(CHAT_PROGRAM, flags, { stdio: ["ignore", "pipe", "inherit"] });
-  const exited = once(child, "exit");
-  t.after(() => child.kill("SIGKILL"));
-  for await (const line of createInterface(child.stdout)) {
-    return { url: new URL(line.split(" ").at(-1)), stop: (signal) => child.kill(signal) && exited };
-  }
-  assert.fail("the chat did not start");
-}
-
-/** A load balancer that sends new connections to its `target`, or refuses them if it has none. */
-async function startBalancer(t, target) {
-  const balancer = { target };
-  const server = createServer((near) => {
-    if (!balancer.target) return near.destroy();
-    const far = connect(balancer.target.url.port, "127.0.0.1");
-    for (const [from, to] of [[near, far], [far, near]]) from.on("error", () => to.destroy()).pipe(to);
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  t.after(() => server.close());
-  return Object.assign(balancer, { url: new URL(`http://127.0.0.1:${server.address().port}`) });
-}
+const startInstance = (t, broker = CHAT_BROKER) => startProgram(t, CHAT_PROGRAM, ["-broker", broker, "-presence-timeout", "3s"]);
 
 async function launchBrowser(t) {
   const browser = await launchChromium(CHAT_CHROMIUM);

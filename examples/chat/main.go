@@ -22,6 +22,7 @@ import (
 
 	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/compat/mux"
+	"github.com/pollmux/pollmux/examples/internal/brokers"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -43,7 +44,7 @@ func main() {
 
 func run(ctx context.Context, addr, brokerURL string, options ...router.Option) error {
 	if brokerURL != "" {
-		withBroker, disconnect, err := connectBroker(ctx, brokerURL)
+		withBroker, disconnect, err := brokers.Connect(ctx, brokerURL)
 		if err != nil {
 			return fmt.Errorf("-broker: %w", err)
 		}

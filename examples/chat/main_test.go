@@ -12,8 +12,6 @@ import (
 	"testing"
 	"time"
 
-	natsserver "github.com/nats-io/nats-server/v2/server"
-
 	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/examples/internal/process"
 	"github.com/pollmux/pollmux/internal/tools/need"
@@ -31,7 +29,7 @@ func TestInBrowser(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, node, "--test-reporter=spec", script)
-	cmd.Env = append(process.Env(), "CHAT_PROGRAM="+os.Args[0], "CHAT_BROKER="+startNATS(t), "CHAT_CHROMIUM="+chromium)
+	cmd.Env = append(process.Env(), "CHAT_PROGRAM="+os.Args[0], "CHAT_BROKER="+process.StartNATS(t), "CHAT_CHROMIUM="+chromium)
 	cmd.WaitDelay = time.Second
 	output, err := cmd.CombinedOutput()
 	t.Logf("%s", output)
@@ -127,21 +125,6 @@ func call(t *testing.T, c *client.Client, path string, data any) {
 	if err := c.Request(t.Context(), path, data, nil); err != nil {
 		t.Fatal(err)
 	}
-}
-
-func startNATS(t *testing.T) (url string) {
-	server, err := natsserver.NewServer(&natsserver.Options{
-		Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, NoSigs: true, JetStream: true, StoreDir: t.TempDir(),
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	server.Start()
-	t.Cleanup(server.Shutdown)
-	if !server.ReadyForConnections(time.Minute) {
-		t.Fatal("NATS did not start")
-	}
-	return server.ClientURL()
 }
 
 func startRedis(t *testing.T) (url string) {

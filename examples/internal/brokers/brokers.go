@@ -1,4 +1,5 @@
-package main
+// Package brokers connects an example to the broker that its -broker flag names.
+package brokers
 
 import (
 	"context"
@@ -14,9 +15,9 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-// connectBroker returns the option that carries rooms over the broker at url.
+// Connect returns the option that carries rooms over the broker at url.
 // Call disconnect after the router has shut down.
-func connectBroker(ctx context.Context, url string) (option router.Option, disconnect func(), err error) {
+func Connect(ctx context.Context, url string) (option router.Option, disconnect func(), err error) {
 	switch scheme, _, _ := strings.Cut(url, "://"); scheme {
 	case "nats", "tls":
 		conn, err := natsgo.Connect(url, natsgo.MaxReconnects(-1), natsgo.IgnoreAuthErrorAbort())
