@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/pollmux/pollmux/router"
@@ -11,6 +12,27 @@ func (u *user) retried(path string, data any) *feed {
 }
 
 var retryScenarios = []scenario{
+	{"a retried request survives a cut link, and is published once", func(s *stage) {
+		f := serveForum(s, 10)
+		keys := make(chan string, 10)
+		f.Bind("/say", func(c *router.Context) {
+			c.Error = c.Publish("a", router.Keyed(c.Key(), 1))
+			if keys <- c.Key(); len(keys) > 1 {
+				c.Error = cmp.Or(c.Error, c.Reply(nil))
+			}
+		})
+		u, room := s.connect(settings{}), s.connect(settings{}).started("a")
+		said := u.retried("/say", nil)
+		room.expect("a 1")
+		u.away(func() {})
+		said.expect("reply null")
+		u.retried("/say", nil).expect("reply null")
+		f.publish("a", 2)
+		room.expect("a 1", "a 2")
+		if first, repeat, second := <-keys, <-keys, <-keys; first == "" || repeat != first || second == first {
+			s.Errorf("the keys are %q, %q and %q", first, repeat, second)
+		}
+	}},
 	{"retried requests are repeated in order, ahead of later ones", func(s *stage) {
 		ws := s.serve(router.WithOrdered())
 		ws.Bind("/note", route(func(c *router.Context, _ *session, n int) error { return c.Send(n) }))

@@ -210,6 +210,8 @@ var connectionScenarios = []scenario{
 		})
 		s.connect(quickProbes).request("/slow", nil).expect("reply 1")
 	}},
+	{"a strict rate limit is no dead link", func(s *stage) { playRateLimit(s, func(_ *user, send func()) { send() }) }},
+	{"a strict rate limit on what was queued is no dead link", func(s *stage) { playRateLimit(s, (*user).away) }},
 	{"a rate limit that holds back many sends is no dead link", func(s *stage) {
 		const perSecond, sends = 200, 600
 		s.serve(router.WithRateLimit(perSecond, 10)).Bind("/note", func(*router.Context) {})
@@ -219,4 +221,21 @@ var connectionScenarios = []scenario{
 		}
 		u.request("/echo", 1).expect("reply 1")
 	}},
+}
+
+// playRateLimit sends a minute's worth of messages, and outlasts a probe that would wait behind them.
+func playRateLimit(s *stage, when func(u *user, send func())) {
+	handled := make(chan struct{}, 60)
+	s.serve(router.WithRateLimit(1, 5), router.WithOrdered()).Bind("/note", func(*router.Context) { handled <- struct{}{} })
+	u := s.connect(settings{ProbeAfter: 50, ProbeTimeout: 4000})
+	u.sync()
+	when(u, func() {
+		for range cap(handled) {
+			u.send("/note", nil)
+		}
+	})
+	for range 10 {
+		s.await("a message is handled", handled)
+	}
+	u.link.expectNoMore()
 }
