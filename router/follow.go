@@ -13,7 +13,7 @@ type following struct{ typed }
 // sends beside it, as "since". It must call Context.Follow or return an error.
 //
 // Message is the type of what is published to the room. PublicBind records it and In,
-// and nothing enforces it. Follow needs the JSON or MessagePack codec.
+// and nothing enforces it. Follow needs a codec with named fields: not protobuf.
 func Follow[Message, In any](handler func(c *Context, in In, since string) error) Handler {
 	if handler == nil {
 		panic("router.Follow: the handler is nil")

@@ -35,9 +35,6 @@ func pollAndCompute(c *router.Context) {
 }
 
 func onOneAndAllCores(t *testing.T, test func(t *testing.T)) {
-	if runtime.GOOS != "linux" {
-		t.Skip("only on Linux can one thread see whether another computes")
-	}
 	for _, cores := range []int{1, runtime.GOMAXPROCS(0)} {
 		t.Run(strconv.Itoa(cores)+" cores", func(t *testing.T) {
 			defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))

@@ -60,8 +60,8 @@ func (s *soak) route() {
 			s.closeHooks[weak.Make(c.Socket())] += calls
 		}
 	}
-	s.ws.UseOpen(countHooks(0))
-	s.ws.UseClose(countHooks(1))
+	s.ws.UseOpen(sleepThenNext(3*time.Millisecond), countHooks(0))
+	s.ws.UseClose(sleepThenNext(3*time.Millisecond), countHooks(1))
 	s.ws.Use(json.Middleware())
 	s.ws.Use("/query", router.Timeout(soakPatience))
 	s.ws.Bind("/quick", answer)
@@ -87,11 +87,20 @@ func (s *soak) route() {
 		case <-entered:
 		case <-c.Done():
 		}
+		c.Get("late")
 	}, func(c *router.Context) {
 		close(c.MustGet("entered").(chan struct{}))
+		c.Set("late", true)
 		time.Sleep(time.Millisecond)
-		answer(c)
-	})
+		c.Next()
+	}, answer)
+	s.ws.Bind("/coroutine", func(c *router.Context) { pullAround(func() { deriveTimeout(c) }) }, answer)
+	s.ws.Bind("/flood", stream(func(_ *router.Context, send func(any) error) (err error) {
+		for err == nil {
+			err = send(note{filler(5000)})
+		}
+		return err
+	}))
 	s.ws.Bind("/ask", func(c *router.Context) {
 		var in, echoed note
 		if c.Error = c.Unmarshal(&in); c.Error == nil && c.RequestIntoWithContext(c, in, &echoed) == nil {
@@ -160,7 +169,7 @@ func (c *soaker) batch(count, size int, paths ...string) []byte {
 
 func (c *soaker) mixedBatch() []byte {
 	return c.batch(1+c.random.IntN(8), 2000, "/quick", "/quick", "/sleep", "/sometimes", "/later", "/panic",
-		"/query", "/compute", "/detach", "/abandoned", "/ask")
+		"/query", "/compute", "/detach", "/abandoned", "/ask", "/coroutine")
 }
 
 // closedWith is the error of a client that got a Close frame.
@@ -180,7 +189,7 @@ func (c *soaker) readAnswer() error {
 	var got envelope[note]
 	err = stdjson.Unmarshal([]byte(f.Payload), &got)
 	switch {
-	case got.Path == "/forwarded":
+	case got.Path == "/forwarded", got.ID == "flood":
 		return nil
 	case len(got.ID) == 36: // a request, which a client that has hung up cannot answer
 		c.writing.Lock()
@@ -265,6 +274,11 @@ var soakParts = []part{
 		}
 		c.Reset() // with others' sends on their way
 		return err
+	}, nil},
+	{"outrun", func(c *soaker) error {
+		defer c.Reset()
+		err := c.Write(wstest.Bytes(text(`{"id":"flood","path":"/flood"}`)))
+		return errors.Join(err, c.exchange(c.batch(5, 10, "/quick"), 100*time.Microsecond))
 	}, nil},
 	{"deaf", func(c *soaker) error {
 		stream := c.batch(12, 60_000, "/later")

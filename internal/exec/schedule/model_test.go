@@ -23,7 +23,7 @@ const (
 type act int
 
 const (
-	work      act = iota // computes or sleeps in its own code
+	work      act = iota // sleeps in its own code, or waits for a coroutine
 	derive               // takes its context, and goes on
 	expect               // is guessed to block
 	park                 // until its context is cancelled
@@ -33,6 +33,9 @@ const (
 	enterLast            // its middleware calls Next
 	noAnswer             // its own codec finds that it is no answer
 	panics               // and so ends early
+	compute              // for a while, and so is never seen asleep
+	outrun               // a stream, which waits for its client again and again until it is cancelled
+	abandon              // middleware that returns, and leaves the rest of its chain running
 	acts
 )
 
@@ -54,7 +57,7 @@ type run struct {
 	ownTime   time.Duration // in its current handler, before doing
 	patience  time.Duration
 
-	last, cancelled, outOfTurn, detached, mayBeOvertaken bool
+	observed, last, cancelled, outOfTurn, detached, mayBeOvertaken bool
 }
 
 type world struct {
@@ -68,13 +71,13 @@ type world struct {
 	now, askAt, progress time.Duration
 	grace                *schedule.Grace
 
-	messages                []*run
-	running                 []*run
-	turns                   int // serial of the last message that had its turn
-	fates                   map[int]string
-	inputEnded, refused     bool
-	cancelled, barred, done bool
-	closeHooks              int
+	messages                    []*run
+	running                     []*run
+	turns                       int // serial of the last message that had its turn
+	outcomes                    map[int]string
+	inputEnded, refused         bool
+	cancelled, barred, done     bool
+	closeHooks, overtakenAsleep int
 }
 
 func (w *world) require(holds bool, format string, args ...any) {
@@ -136,13 +139,22 @@ func (w *world) play(r *run, m move) {
 		w.s.Track(&r.task, r.last, w.now)
 	}
 	switch m.act {
-	case work:
+	case work, compute:
+		wait(m.takes)
+	case outrun:
+		w.play(r, move{act: detach})
+		if r.task.Watch(); isMessage && r.detached && !r.cancelled && !w.cancelled {
+			w.play(r, move{sendSlow, 150*ms + m.takes})
+			r.script = slices.Insert(r.script, 0, m)
+		}
+	case abandon:
+		w.play(r, move{act: detach})
 		wait(m.takes)
 	case derive:
 		r.task.Watch()
 	case expect:
 		w.s.Expect(&r.task, 4*ms, w.now)
-		r.patience = 4 * ms
+		r.patience = min(r.patience, r.ownTime+4*ms)
 	case park:
 		if r.task.Watch(); !r.cancelled && !w.cancelled {
 			wait(never)
@@ -177,9 +189,9 @@ func (w *world) play(r *run, m move) {
 	}
 }
 
-func (w *world) decide(r *run, fate string) {
-	w.require(w.fates[r.serial] == "", "message %d is %s, and was %s", r.serial, fate, w.fates[r.serial])
-	w.fates[r.serial] = fate
+func (w *world) decide(r *run, outcome string) {
+	w.require(w.outcomes[r.serial] == "", "message %d is %s, and was %s", r.serial, outcome, w.outcomes[r.serial])
+	w.outcomes[r.serial] = outcome
 }
 
 // checkTurn holds the rules on order and bounds, for a message that gets its turn.
@@ -205,7 +217,7 @@ func (w *world) checkTurn(r *run) {
 func (w *world) arrive() {
 	r := w.newRun(schedule.Ordinary, len(w.messages)+1)
 	w.messages = append(w.messages, r)
-	switch fate, kind := w.s.Admit(w.link), w.random.IntN(12); {
+	switch outcome, kind := w.s.Admit(w.link), w.random.IntN(12); {
 	case kind == 0:
 		r.task.Kind = schedule.Answer
 		w.decide(r, "run")
@@ -215,10 +227,10 @@ func (w *world) arrive() {
 		w.decide(r, "run")
 		w.s.StartEarly(&r.task, w.now)
 		w.start(r)
-	case fate == schedule.TooLate:
+	case outcome == schedule.TooLate:
 		w.require(w.grace != nil, "message %d is too late for an open connection", r.serial)
 		w.decide(r, "too late")
-	case fate == schedule.Queue:
+	case outcome == schedule.Queue:
 		w.s.Enqueue(schedule.Message{Payload: []byte{byte(r.serial)}})
 	default:
 		w.checkTurn(r)
@@ -269,9 +281,10 @@ func (w *world) perform(step schedule.Step) {
 		w.checkTurn(r)
 		w.giveTurn(r)
 	case schedule.Overtake:
-		own := r.ownTime + w.now - r.since
-		w.require(r.doing.act != sendSlow && own >= r.patience, "message %d is overtaken after %v in its own code", r.serial, own)
-		r.mayBeOvertaken = true
+		w.checkOvertaking(r, schedule.Patience)
+	case schedule.Observe:
+		w.require(!r.observed, "message %d is observed twice", r.serial)
+		r.observed = true
 	case schedule.Cancel:
 		w.checkGrace(r)
 		r.cancelled = true
@@ -311,6 +324,29 @@ func (w *world) perform(step schedule.Step) {
 		} else {
 			w.decide(w.messages[m.Payload[0]-1], "dropped")
 		}
+	}
+}
+
+func (w *world) checkOvertaking(r *run, patience time.Duration) {
+	own := r.ownTime + w.now - r.since
+	w.require(r.doing.act != sendSlow && own >= patience, "message %d is overtaken after %v in its own code", r.serial, own)
+	r.mayBeOvertaken = true
+}
+
+// look is the observer, which sees the runs asleep only when none computes.
+func (w *world) look() {
+	asleep := !slices.ContainsFunc(w.running, func(r *run) bool { return r.doing.act == compute })
+	for _, r := range w.running {
+		if !r.observed {
+			continue
+		}
+		if before := r.task.State(); asleep {
+			if w.s.Asleep(&r.task, w.now); before != schedule.Blocked && r.task.State() == schedule.Blocked {
+				w.checkOvertaking(r, r.patience)
+				w.overtakenAsleep++
+			}
+		}
+		r.observed = w.s.KeepObserving(&r.task)
 	}
 }
 
@@ -367,7 +403,7 @@ func (w *world) end(how int) {
 func TestRulesHoldForRandomHandlers(t *testing.T) {
 	seen := map[string]int{}
 	for seed := range uint64(6000) {
-		w := &world{T: t, random: rand.New(rand.NewPCG(seed, 0)), now: time.Second, fates: map[int]string{}}
+		w := &world{T: t, random: rand.New(rand.NewPCG(seed, 0)), now: time.Second, outcomes: map[int]string{}}
 		w.trace = []string{fmt.Sprint("seed ", seed)}
 		w.rules = schedule.Rules{Ordered: seed%2 == 0, MaxRunning: 1 + w.random.IntN(5), Timeout: timeout}
 		w.s, w.link.Watched = new(schedule.New(&w.rules)), seed%3 == 0
@@ -380,6 +416,7 @@ func TestRulesHoldForRandomHandlers(t *testing.T) {
 				w.link.Congested = !w.link.Congested
 			case event < 18:
 				w.pass(w.now + w.duration())
+				w.look()
 			case !w.inputEnded && !w.cancelled:
 				w.arrive()
 			}
@@ -391,12 +428,15 @@ func TestRulesHoldForRandomHandlers(t *testing.T) {
 		w.pass(w.now + never/2)
 
 		w.require(w.done && w.closeHooks == 1 && w.s.Bytes() == 0, "phase %d, %d close hooks, %d bytes", w.s.Phase(), w.closeHooks, w.s.Bytes())
-		w.require(len(w.fates) == len(w.messages), "%d of %d messages have a fate", len(w.fates), len(w.messages))
-		for _, fate := range w.fates {
-			seen[fate]++
+		w.require(len(w.outcomes) == len(w.messages), "%d of %d messages have an outcome", len(w.outcomes), len(w.messages))
+		for _, outcome := range w.outcomes {
+			seen[outcome]++
+		}
+		if w.overtakenAsleep > 0 {
+			seen["overtaken asleep"]++
 		}
 	}
-	if len(seen) != 3 {
-		t.Errorf("the model reached only these fates: %v", seen)
+	if len(seen) != 4 {
+		t.Errorf("the model reached only these outcomes: %v", seen)
 	}
 }

@@ -1,0 +1,164 @@
+package tests
+
+// Contexts that outlive a handler. Most of these need the race detector to fail.
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	vmsgpack "github.com/vmihailenco/msgpack/v5"
+
+	"github.com/pollmux/pollmux/codecs/json"
+	"github.com/pollmux/pollmux/codecs/msgpack"
+	"github.com/pollmux/pollmux/internal/tools/wstest"
+	"github.com/pollmux/pollmux/router"
+)
+
+// giveUpAt runs the rest of the chain on a goroutine, and returns at a signal, as on a timeout.
+func giveUpAt(signal <-chan struct{}) func(*router.Context) {
+	return func(c *router.Context) {
+		go c.NextWith(c)
+		<-signal
+	}
+}
+
+func TestMiddlewareMayLookAtAMessageThatItHasLeftBehind(t *testing.T) {
+	t.Parallel()
+	const rounds = 2000
+	ws, begun := wstest.NewRouter(t), make(chan struct{})
+	ws.Use(func(c *router.Context) {
+		c.Next()
+		for range rounds {
+			c.Get("key")
+			_, _, _, _, _ = c.Path(), c.Pattern(), c.Params(), c.MessageID(), c.Data()
+			c.ErrorCode()
+		}
+		_ = c.Socket().SendText("done")
+	}, giveUpAt(begun), func(c *router.Context) {
+		begun <- struct{}{}
+		c.Next()
+	}, json.Middleware())
+	ws.Bind("/items/:id", func(c *router.Context) {
+		for i := range rounds {
+			c.Set("key"+strconv.Itoa(i), i)
+			c.SetMessagePath("/items/" + strconv.Itoa(i))
+			_ = c.Unmarshal(new(chan int))
+		}
+		_ = c.Socket().SendText("done")
+	})
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	for range 5 {
+		c.Send(request(1, "/items/1"))
+		c.Expect(text("done"), text("done"))
+	}
+}
+
+func TestLatePanicIsLoggedAtAnyDepth(t *testing.T) {
+	t.Parallel()
+	for depth := range 4 {
+		var log logBook
+		ws, begun, left := wstest.NewRouter(t, log.option()), make(chan struct{}), newBarrier(t)
+		chain := []any{(*router.Context).Next, giveUpAt(begun), func(c *router.Context) {
+			close(begun)
+			left.wait()
+			c.Next()
+		}}
+		for range depth {
+			chain = append(chain, (*router.Context).Next)
+		}
+		ws.Use(func(c *router.Context) {
+			c.Next()
+			left.open()
+		})
+		ws.Use(append(chain, func(*router.Context) { panic("too late") })...)
+		wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
+		wstest.Until(t, "the panic is logged", func() bool { return strings.Contains(log.String(), "too late") })
+	}
+}
+
+// stalling waits in the middle of being decoded.
+type stalling struct {
+	begun chan<- struct{}
+	hold  *barrier
+	text  string
+}
+
+func (s *stalling) DecodeMsgpack(d *vmsgpack.Decoder) (err error) {
+	close(s.begun)
+	s.hold.wait()
+	s.text, err = d.DecodeString()
+	return err
+}
+
+func TestUnmarshalThatOutlivesItsHandlerKeepsItsBytes(t *testing.T) {
+	t.Parallel()
+	ws, hold, decoded := wstest.NewRouter(t, router.WithWorkers(1)), newBarrier(t), make(chan string, 1)
+	ws.Use(msgpack.Middleware())
+	ws.Bind("/a", func(c *router.Context) {
+		begun := make(chan struct{})
+		go func() {
+			into := &stalling{begun: begun, hold: hold}
+			if err := c.Unmarshal(into); err != nil {
+				into.text = err.Error()
+			}
+			decoded <- into.text
+		}()
+		<-begun
+	})
+	ws.Bind("/b", func(c *router.Context) { _ = c.Socket().SendBinary([]byte("b")) })
+	message := func(path, data string) frame {
+		packed, _ := vmsgpack.Marshal(struct {
+			Path string `msgpack:"path"`
+			Data string `msgpack:"data"`
+		}{path, data})
+		return binary(string(packed))
+	}
+	s := wstest.Serve(t, wstest.WS, ws)
+	a, b := s.Dial(t), s.Dial(t)
+	a.Send(message("/a", "mine"))
+	a.Sync()
+	for range 50 {
+		b.Send(message("/b", "your"))
+		b.Expect(binary("b"))
+	}
+	hold.open()
+	if got := wstest.Receive(t, "Unmarshal", decoded); got != "mine" {
+		t.Errorf("decoded %q", got)
+	}
+}
+
+func TestShutdownEndsAHandlerThatPollsItsSocket(t *testing.T) {
+	wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
+		s, ws := serveObstacle(t, tr, func(c *router.Context) {
+			for c.Detach(); c.Socket().Err() == nil; {
+				time.Sleep(time.Millisecond)
+			}
+		}, router.WithShutdownGrace(time.Hour))
+		c := s.Dial(t)
+		c.Send(text("!"))
+		c.Echo("it has detached")
+		go func() {
+			_, _ = c.Read()
+			c.Drop()
+		}()
+		wstest.Shutdown(t, ws)
+	})
+}
+
+// A failed message must neither be answered by sends that are not its own, nor slow them.
+func TestOthersSendsDoNotAnswerAnError(t *testing.T) {
+	t.Parallel()
+	ws, failed, hold := itemsRouter(t), make(chan *router.Socket), newBarrier(t)
+	ws.Bind("/fail", func(c *router.Context) {
+		c.Next()
+		failed <- c.Socket()
+		hold.wait()
+	}, bans)
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(request(1, "/fail"))
+	_ = wstest.Receive(t, "the failure", failed).SendText("unrelated")
+	hold.open()
+	c.Expect(text("unrelated"), text(`{"id":1,"code":"internal","data":{"error":"banned"}}`))
+}
