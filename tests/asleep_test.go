@@ -99,11 +99,11 @@ func TestRouteThatWasHeavyReturnsToTheLoop(t *testing.T) {
 	skipUnderRace(t)
 	s, ws := wstest.ServeEcho(t, wstest.WS, router.WithCompression())
 	var words []byte
-	for i := 0; len(words) < 64<<10; i++ {
+	for i := 0; len(words) < 512<<10; i++ {
 		words = strconv.AppendInt(words, int64(i*i), 36)
 	}
 	c, heavy := s.Dial(t, wstest.OfferDeflate), wstest.Compressed(opText, string(words))
-	for range 200 {
+	for range 40 {
 		c.Send(heavy)
 		c.Next()
 	}

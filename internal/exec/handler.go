@@ -2,6 +2,7 @@ package exec
 
 import (
 	"cmp"
+	"math"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,8 @@ const (
 	spareRuns = 4
 	// The thread's clock costs two system calls, and is read for one timed run in so many.
 	sampleEvery = 16
+
+	never = math.MaxInt64
 )
 
 // Handler is one of the user's handlers, at one place in a chain.
@@ -35,6 +38,7 @@ type timing struct {
 	written    time.Duration // conn.timeWriting() at since
 	threadTime time.Duration // at since, or 0 if it was not read
 
+	began      atomic.Int64 // when the handler was called; never, while that is being prepared
 	calledDone atomic.Int64 // when the handler first did so in this stretch
 	waitBegan  atomic.Int64 // when the library first made it wait, which ends its own time
 	stalled    atomic.Bool  // the watchdog has judged this stretch
@@ -63,12 +67,14 @@ func (r *Run) isPlain() bool {
 }
 
 func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
-	r.endStretch(outer, Now())
+	now := Now()
+	r.endStretch(outer, now)
 	p, t := h.Profile, &r.timing
 	suspect := p.Suspect()
 	if suspect && p.OffLoop() >= min(spareRuns, r.conn.MaxBlocked) && r.OverBound() {
 		return false
 	}
+	t.began.Store(never)
 	r.moves(h)
 	if wait := p.ExpectedToSleep(); wait != 0 || p.Leaves() && r.lease.Held() {
 		r.leaveLoop(func(s *schedule.Schedule, now time.Duration) { s.Expect(&r.task, wait, now) })
@@ -77,8 +83,10 @@ func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
 		t.threadTime = placement.ThreadTime()
 	}
 	if t.on = t.on || suspect; t.on {
-		t.since, t.afterNext, t.written = Now(), false, r.conn.timeWriting()
+		t.afterNext, t.written = false, r.conn.timeWriting()
+		t.since = Now()
 	}
+	t.began.Store(int64(cmp.Or(t.since, now))) // nothing that may wait is left to do
 	return true
 }
 
@@ -169,6 +177,7 @@ func (r *Run) CalledDone() {
 // Seen implements placement.Observed.
 func (r *Run) Seen(at time.Time, asleep bool) (again bool) {
 	c, overtaken := r.conn, false
+	asleep = asleep && int64(at.Sub(epoch)) > r.timing.began.Load() // in its own code, not in ours
 	c.update(func(s *schedule.Schedule, _ time.Duration) {
 		if asleep && s.Asleep(&r.task, at.Sub(epoch)) && r.countedIn != nil {
 			r.countedIn.Slept()
