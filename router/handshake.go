@@ -8,6 +8,7 @@ import (
 
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
+	"github.com/pollmux/pollmux/internal/transport/ws"
 )
 
 // HandshakeError is an upgrade that was refused. Nothing has been written, so the
@@ -55,27 +56,7 @@ func (r *Router) noteRefusal(req *http.Request, e *HandshakeError) error {
 
 // IsSupported reports whether w, or a writer that it unwraps to, can hand over its
 // connection. Under HTTP/2 none can.
-func IsSupported(w http.ResponseWriter) bool { return hijacker(w) != nil }
-
-// hijacker returns the outermost layer that can hijack. Wrappers often have the
-// method whether or not it can work, so the innermost must have it too.
-func hijacker(w http.ResponseWriter) (outermost http.Hijacker) {
-	for {
-		layer, can := w.(http.Hijacker)
-		if outermost == nil {
-			outermost = layer
-		}
-		wrapper, wraps := w.(interface{ Unwrap() http.ResponseWriter })
-		switch {
-		case wraps:
-			w = wrapper.Unwrap()
-		case can:
-			return outermost
-		default:
-			return nil
-		}
-	}
-}
+func IsSupported(w http.ResponseWriter) bool { return ws.Hijacker(w) != nil }
 
 // IsUpgradeRequest reports whether r asks for a WebSocket.
 func IsUpgradeRequest(r *http.Request) bool {

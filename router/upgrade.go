@@ -10,7 +10,6 @@ import (
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
 	"github.com/pollmux/pollmux/internal/transport/ws"
-	"github.com/pollmux/pollmux/internal/transport/ws/accept"
 	"github.com/pollmux/pollmux/internal/transport/ws/frame"
 )
 
@@ -169,18 +168,7 @@ func hijack(w http.ResponseWriter, group *exec.Group, accepted *ws.Handshake) er
 			group.Cancel()
 		}
 	}()
-	outermost := hijacker(w)
-	if socket, ok := accept.Take(outermost); ok {
-		accepted.Conn, accepted.FD, accepted.Early, taken = socket.Conn, socket.FD, socket.Early, true
-		return nil
-	}
-	conn, buffers, err := outermost.Hijack()
-	if err != nil {
-		return err
-	}
-	accepted.Conn, taken = conn, true
-	if buffers != nil {
-		accepted.Early, _ = buffers.Peek(buffers.Reader.Buffered()) // cannot fail within Buffered
-	}
-	return nil
+	err := accepted.Hijack(w)
+	taken = err == nil
+	return err
 }

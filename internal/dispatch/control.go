@@ -23,6 +23,9 @@ func (a *app) Expecting() bool { return (*Socket)(a).stored().expecting.Load() }
 func (a *app) Inspect(t protocol.Type, payload []byte, startsNow bool) exec.Finding {
 	s := (*Socket)(a)
 	st, enc := s.stored(), s.encoding.Load()
+	if own := s.dialect(); own != nil {
+		return st.inspectIn(own, payload)
+	}
 	mayAnswer := st.expecting.Load() && bytes.Contains(payload, requestMark)
 	unread := exec.Ordinary
 	if mayAnswer {

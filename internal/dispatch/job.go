@@ -39,6 +39,9 @@ func (a *app) Job(spare exec.Job, kind schedule.Kind, t protocol.Type, payload [
 	}
 	routes := s.endpoint.list(kind).Table()
 	if st.session != nil || t == 0 && routes.Empty() {
+		if kind == schedule.OpenHook {
+			s.opened(nil)
+		}
 		return nil, nil
 	}
 
@@ -107,10 +110,14 @@ func (j *job) Do() (reusable bool) {
 func (j *job) finish() (reusable bool) {
 	c := j.context
 	e := c.socket.endpoint
+	switch {
+	case j.run.Kind() != schedule.OpenHook:
+	case c.Error != nil && !e.behaviour.OpenErrorsIgnored:
+		c.refuseClient()
+	default:
+		c.socket.opened(nil)
+	}
 	if c.Error != nil || c.ErrorStack != "" || c.ranOutUnbound() {
-		if c.Error != nil && !e.behaviour.OpenErrorsIgnored && j.run.Kind() == schedule.OpenHook {
-			c.refuseClient()
-		}
 		c.report()
 	} else if c.Type() == 0 {
 		c.checkHooks()

@@ -18,6 +18,8 @@ type Opening struct {
 	Serve SessionFunc
 	// Codec, if set, comes from Endpoint.Impose.
 	Codec *Encoding
+	// Facts, if set, stand for a request that is over, which may then be nil.
+	Facts handshake.Facts
 }
 
 // Prepare sets up s, a zero Socket, for the request that opens it. It returns the
@@ -38,7 +40,9 @@ func (e *Endpoint) Prepare(s *Socket, r *http.Request, o *Opening) (confirmed st
 	default:
 		confirmed = s.negotiate(o.Offered, confirmed)
 	}
-	s.facts = handshake.PackOnly(r, confirmed, o.KeptHeaders)
+	if s.facts = o.Facts; s.facts == "" {
+		s.facts = handshake.PackOnly(r, confirmed, o.KeptHeaders)
+	}
 	if o.Values != nil {
 		s.needStorage().values = o.Values
 	}

@@ -153,13 +153,14 @@ func (c *Context) replyError(answer *protocol.Error, deliberate bool) error {
 
 // refuseClient closes a connection whose open hooks have failed.
 func (c *Context) refuseClient() {
-	code, reason := protocol.InternalError, internalText
+	status, refusal := protocol.InternalError, &protocol.Error{Code: protocol.CodeInternal, Message: internalText}
 	defer func() {
 		_ = recover() // in the error's methods; report meets it too, and logs it
-		c.Close(code, reason)
+		c.socket.opened(refusal)
+		c.Close(status, refusal.Message)
 	}()
 	if answer, _ := errors.AsType[*protocol.Error](c.Error); answer != nil {
-		code, reason = protocol.PolicyViolation, answer.Message
+		status, refusal = protocol.PolicyViolation, answer
 	}
 }
 

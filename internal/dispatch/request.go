@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 )
 
 // Payload returns what Unmarshal would decode, for a Context that Request has returned.
@@ -15,8 +16,14 @@ func (c *Context) Request(ctx context.Context, data any) (*Context, error) {
 	if c.view().encoding == nil {
 		return nil, errNoMarshaller
 	}
-	r, st := &request{id: newRequestID(), answer: make(chan *Context, 1)}, c.socket.needStorage()
-	st.expect(r)
+	r, st := &request{answer: make(chan *Context, 1)}, c.socket.needStorage()
+	own := c.socket.dialect()
+	if own == nil {
+		r.id = newRequestID()
+	}
+	if err := st.expect(r, own); err != nil {
+		return nil, err
+	}
 	defer st.claim(r.id)
 	if err := c.send(codecs.ID{Text: r.id}, data); err != nil {
 		return nil, err
@@ -47,14 +54,23 @@ type request struct {
 	answer chan *Context // capacity 1
 }
 
-func (st *storage) expect(r *request) {
+// expect gives r its id if there is a dialect.
+func (st *storage) expect(r *request, dialect *protocol.Codec) error {
 	st.mu.Lock()
 	defer st.mu.Unlock()
+	if dialect != nil {
+		if len(st.requests) >= maxAwaited {
+			return errTooManyAwaited
+		}
+		r.id = dialect.Dialect.RequestID(st.asked)
+		st.asked++
+	}
 	if st.requests == nil {
 		st.requests = map[string]*request{}
 	}
 	st.requests[r.id] = r
 	st.noteExpecting()
+	return nil
 }
 
 // claim removes a pending request. It returns nil if there is none with that id.

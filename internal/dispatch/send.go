@@ -21,6 +21,9 @@ func (c *Context) Send(data any) error {
 
 // Reply is Send with the message's id. A *protocol.Error is sent with its code.
 func (c *Context) Reply(data any) (err error) {
+	if c.state()&(replied|numericID) == replied|numericID && c.socket.dialect() != nil {
+		return errRepliedTwice
+	}
 	if answer, _ := data.(*protocol.Error); answer != nil {
 		err = c.replyError(answer, true)
 	} else {
@@ -139,6 +142,11 @@ func contentOf(format *protocol.Codec) content {
 }
 
 func (s *Socket) write(valve *exec.Valve, t protocol.Type, what content, payload []byte) error {
+	if what != checkedText {
+		if own := s.dialect(); own != nil {
+			return s.enclose(valve, own, what, payload)
+		}
+	}
 	s.member.CatchUp()
 	return s.conn.Send(valve, s.typeFor(t, what, payload), payload)
 }

@@ -52,6 +52,10 @@ func (c *Context) Stream(produce func(c *Context, send func(item any) error) err
 		return ErrBusy
 	}
 	id, st := c.replyID(), c.socket.needStorage()
+	items := codecs.Header{ID: id, Event: protocol.EventItem}
+	if dialect := enc.codec.Dialect; dialect != nil {
+		items.Path = dialect.ItemPath(c.Data())
+	}
 	life, cancel := context.WithCancel(c)
 	s := &stream{valve: exec.Valve{Done: life.Done()}, cancel: cancel}
 	defer func() {
@@ -73,7 +77,7 @@ func (c *Context) Stream(produce func(c *Context, send func(item any) error) err
 			}
 			err := c.socket.conn.Pace(&s.valve)
 			if err == nil {
-				err = c.sendWith(&s.valve, enc.codec, codecs.Header{ID: id, Event: protocol.EventItem}, item)
+				err = c.sendWith(&s.valve, enc.codec, items, item)
 			}
 			if errors.Is(err, context.Canceled) {
 				return cmp.Or(life.Err(), err)

@@ -45,6 +45,7 @@ const (
 	barred                   // no handler but a close hook may be entered
 	tooSlow                  // an Offer was refused
 	watched                  // the application would notice a close, by Done or by Err
+	ordered                  // whatever the group's limits say
 )
 
 func (c *Conn) is(f fact) bool { return fact(c.facts.Load())&f != 0 }
@@ -107,6 +108,9 @@ func Need[T any](p *atomic.Pointer[T]) *T {
 	p.CompareAndSwap(nil, new(T))
 	return p.Load()
 }
+
+// KeepOrder gives c the rules of Limits.Ordered. It must come before Open.
+func (c *Conn) KeepOrder() { c.set(ordered) }
 
 // Net returns the connection's place on its worker, which is nil before it opens.
 func (c *Conn) Net() *netpoll.Conn { return c.net }

@@ -62,10 +62,11 @@ type Group struct {
 // settings are fixed for a connection when it opens.
 type settings struct {
 	Limits
-	group       *Group
-	config      netpoll.Config
-	rules       schedule.Rules
-	messageCost time.Duration // of one message under the rate limit
+	group        *Group
+	config       netpoll.Config
+	rules        schedule.Rules
+	orderedRules schedule.Rules
+	messageCost  time.Duration // of one message under the rate limit
 }
 
 // NewGroup returns a Group whose connections run on pool.
@@ -93,6 +94,8 @@ func (g *Group) SetLimits(limits Limits) {
 		Tick:         tick,
 	}
 	s.rules = schedule.Rules{Ordered: limits.Ordered, MaxRunning: limits.MaxBlockedPerConn, Timeout: limits.WriteTimeout}
+	s.orderedRules = s.rules
+	s.orderedRules.Ordered = true
 	if limits.Rate > 0 {
 		s.messageCost = time.Duration(float64(time.Second) / limits.Rate)
 	}

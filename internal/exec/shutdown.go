@@ -49,7 +49,11 @@ func (g *Group) Shutdown(plan Plan) <-chan struct{} {
 
 func (g *Group) stopAll(plan Plan) {
 	g.grace.Store(new(plan.graceFrom(Now())))
-	g.each(func(c *Conn) { c.net.Wake() })
+	g.pool.Each(func(conn *netpoll.Conn) {
+		if c, ok := conn.Handler().(*Conn); !ok || c.group == g { // any other may be a carrier
+			conn.Wake()
+		}
+	})
 }
 
 func (g *Group) stopInRounds(plan Plan) {

@@ -15,7 +15,11 @@ func (c *Conn) update(event func(s *schedule.Schedule, now time.Duration)) (pend
 	defer c.mu.Unlock()
 	s := c.schedule.Load()
 	if s == nil {
-		s = &activity{Schedule: schedule.New(&c.rules)}
+		rules := &c.rules
+		if c.is(ordered) {
+			rules = &c.orderedRules
+		}
+		s = &activity{Schedule: schedule.New(rules)}
 		c.schedule.Store(s)
 	}
 	running, bytes := s.Running(), s.Bytes()

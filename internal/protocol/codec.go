@@ -18,8 +18,21 @@ type Codec struct {
 	Empty []byte
 	// Unguarded is for a handler's chain, which has a recover of its own.
 	Unguarded codecs.Codec
+	// Dialect is nil for a format of our own envelope.
+	Dialect Dialect
 
 	filter eventFilter // nil if it has none
+}
+
+// Dialect is a text codec for another system's protocol. There a message has at most one
+// answer, answers differ from other messages, and nothing travels outside an envelope.
+type Dialect interface {
+	// RequestID returns the id of a connection's nth request, as Decode finds it in the answer.
+	RequestID(n uint32) string
+	// IsAnswer reports whether a client's message is one. If nothing waits for it, it is dropped.
+	IsAnswer(message []byte) bool
+	// ItemPath returns the path of the items of the stream that a message asks for.
+	ItemPath(message []byte) string
 }
 
 type eventFilter interface{ MayHaveEvent(message []byte) bool }
@@ -32,6 +45,7 @@ func NewCodec(c codecs.Codec) *Codec {
 	}
 	known.Name = cmp.Or(known.Name, known.Protocol)
 	known.filter, _ = c.(eventFilter)
+	known.Dialect, _ = c.(Dialect)
 	known.Empty, _ = known.Append(nil, codecs.Header{}, nil) // its first use reports a failure
 	return known
 }

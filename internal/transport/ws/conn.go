@@ -52,12 +52,7 @@ type Handshake struct {
 // must be zero. It returns why the connection is on the fallback, if it is.
 func (w *Conn) Open(group *exec.Group, conn *exec.Conn, app exec.App, h *Handshake) (fallback, err error) {
 	w.conn, w.parser.Deflate, w.parser.Window, w.heard = conn, h.Deflate, h.Window, true
-	added, err := group.Open(conn, app, w, h.Response, func(pool *netpoll.Pool, handler netpoll.Handler, config *netpoll.Config) (*netpoll.Conn, error) {
-		if h.Conn == nil {
-			return pool.AddDescriptor(h.FD, h.Early, handler, config)
-		}
-		return pool.Add(h.Conn, h.Early, handler, config)
-	})
+	added, err := group.Open(conn, app, w, h.Response, h.Attach)
 	if err != nil {
 		return nil, err
 	}
