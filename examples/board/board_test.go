@@ -16,7 +16,7 @@ import (
 )
 
 func newBoard(t *testing.T) *board {
-	posts, err := openStore(t.Context(), filepath.Join(t.TempDir(), "board.db"))
+	posts, err := openStore(filepath.Join(t.TempDir(), "board.bolt"))
 	if err != nil {
 		t.Fatal(err)
 	}

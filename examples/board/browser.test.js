@@ -14,7 +14,7 @@ const { BOARD_PROGRAM, BOARD_FOLDER, BOARD_CHROMIUM, BOARD_SCREENSHOTS } = proce
 assert.ok(BOARD_PROGRAM, "run this test with `go test ./examples/board`");
 
 async function startBoard(t, address, ...flags) {
-  flags.push("-addr", address, "-db", join(BOARD_FOLDER, "board.db"), "-traces");
+  flags.push("-addr", address, "-db", join(BOARD_FOLDER, "board.bolt"), "-traces");
   const child = spawn(BOARD_PROGRAM, flags, { stdio: ["ignore", "pipe", "inherit"] });
   const closed = once(child, "close");
   t.after(() => child.kill("SIGKILL"));
@@ -144,7 +144,7 @@ test("two users on one board", async (t) => {
   await t.test("leave traces in which a query is the child of its message", async () => {
     assert.deepEqual(await board.stop(), [0, null]);
     const byID = new Map(board.spans().map((span) => [span.SpanContext.SpanID, span]));
-    const inserts = [...byID.values()].filter((span) => span.Name === "sql.stmt.exec" && JSON.stringify(span.Attributes).includes("INSERT INTO posts"));
+    const inserts = [...byID.values()].filter((span) => span.Name === "add post");
     assert.equal(inserts.length, 3);
     for (const insert of inserts) {
       const message = byID.get(insert.Parent.SpanID);

@@ -37,7 +37,7 @@ var files embed.FS
 
 var (
 	addr        = flag.String("addr", "localhost:8080", "`address` to listen on")
-	database    = flag.String("db", "board.db", "SQLite `file` that keeps the posts")
+	database    = flag.String("db", "board.bolt", "bbolt `file` that keeps the posts")
 	tokenLife   = flag.Duration("token-life", 5*time.Minute, "how long a token is valid")
 	exportPause = flag.Duration("export-pause", 500*time.Millisecond, "how long the export pretends to work on each post")
 	traces      = flag.Bool("traces", false, "print spans")
@@ -62,7 +62,7 @@ func run(ctx context.Context) error {
 		defer func() { _ = provider.Shutdown(context.Background()) }()
 		otel.SetTracerProvider(provider)
 	}
-	posts, err := openStore(ctx, *database)
+	posts, err := openStore(*database)
 	if err != nil {
 		return fmt.Errorf("-db %s: %w", *database, err)
 	}

@@ -2,18 +2,19 @@ package main
 
 import (
 	"context"
-	"database/sql"
+	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"time"
 
-	"github.com/XSAM/otelsql"
-	_ "github.com/ncruces/go-sqlite3/driver" // needs no cgo
+	"go.etcd.io/bbolt"
+	"go.opentelemetry.io/otel"
 )
 
 const noLimit = -1
 
 type post struct {
-	ID     int64     `json:"id"`
+	ID     uint64    `json:"id"`
 	Author string    `json:"author"`
 	Title  string    `json:"title"`
 	Text   string    `json:"text"`
@@ -21,43 +22,64 @@ type post struct {
 }
 
 // store knows nothing of WebSockets: a handler's c is a context like any other.
-type store struct{ db *sql.DB }
+type store struct{ db *bbolt.DB }
 
-func openStore(ctx context.Context, file string) (store, error) {
-	db, err := otelsql.Open("sqlite3", file) // each query becomes a span
+var bucket = []byte("posts") // by ID, high byte first
+
+func openStore(file string) (store, error) {
+	db, err := bbolt.Open(file, 0o600, &bbolt.Options{Timeout: time.Second}) // another board may have the file
 	if err != nil {
 		return store{}, err
 	}
-	db.SetMaxOpenConns(1) // SQLite has one writer at a time
-	_, err = db.ExecContext(ctx, `CREATE TABLE IF NOT EXISTS posts (id INTEGER PRIMARY KEY, author TEXT, title TEXT, text TEXT, at DATETIME)`)
+	err = db.Update(func(tx *bbolt.Tx) error {
+		_, err := tx.CreateBucketIfNotExists(bucket)
+		return err
+	})
 	if err != nil {
 		return store{}, errors.Join(err, db.Close())
 	}
 	return store{db}, nil
 }
 
+// query does what a SQL driver does with a context: it gives up if that has ended, and makes a child of its span.
+func query(ctx context.Context, name string, transact func(func(*bbolt.Tx) error) error, work func(*bbolt.Bucket) error) error {
+	_, span := otel.Tracer("board").Start(ctx, name)
+	defer span.End()
+	return transact(func(tx *bbolt.Tx) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return work(tx.Bucket(bucket))
+	})
+}
+
 func (s store) add(ctx context.Context, author string, d draft) (post, error) {
 	p := post{Author: author, Title: d.Title, Text: d.Text, At: time.Now().UTC()}
-	result, err := s.db.ExecContext(ctx, `INSERT INTO posts (author, title, text, at) VALUES (?, ?, ?, ?)`, p.Author, p.Title, p.Text, p.At)
-	if err == nil {
-		p.ID, err = result.LastInsertId()
-	}
+	err := query(ctx, "add post", s.db.Update, func(b *bbolt.Bucket) (err error) {
+		if p.ID, err = b.NextSequence(); err != nil {
+			return err
+		}
+		value, err := json.Marshal(p)
+		if err != nil {
+			return err
+		}
+		return b.Put(binary.BigEndian.AppendUint64(nil, p.ID), value)
+	})
 	return p, err
 }
 
 func (s store) newest(ctx context.Context, limit int) ([]post, error) {
-	rows, err := s.db.QueryContext(ctx, `SELECT id, author, title, text, at FROM posts ORDER BY id DESC LIMIT ?`, limit)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
 	posts := []post{}
-	for rows.Next() {
-		var p post
-		if err := rows.Scan(&p.ID, &p.Author, &p.Title, &p.Text, &p.At); err != nil {
-			return nil, err
+	err := query(ctx, "list posts", s.db.View, func(b *bbolt.Bucket) error {
+		cursor := b.Cursor()
+		for key, value := cursor.Last(); key != nil && len(posts) != limit; key, value = cursor.Prev() {
+			var p post
+			if err := json.Unmarshal(value, &p); err != nil {
+				return err
+			}
+			posts = append(posts, p)
 		}
-		posts = append(posts, p)
-	}
-	return posts, rows.Err()
+		return nil
+	})
+	return posts, err
 }

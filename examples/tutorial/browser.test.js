@@ -3,7 +3,6 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { dirname } from "node:path";
-import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { launchChromium } from "../../internal/tools/need/chromium.mjs";
@@ -14,9 +13,9 @@ const step = Number(STEP);
 const site = `http://${ADDRESS}`;
 
 async function start(t) {
-  const server = spawn(PROGRAM, { cwd: dirname(PROGRAM), stdio: ["ignore", "pipe", "inherit"] });
+  const server = spawn(PROGRAM, { cwd: dirname(PROGRAM), stdio: ["ignore", "ignore", "inherit"] });
   t.after(() => server.kill("SIGKILL"));
-  const ended = Promise.all([once(server, "close"), text(server.stdout)]);
+  const ended = once(server, "close");
   for (let tries = 0; !(await fetch(site).catch(() => false)); tries++) {
     assert.ok(tries < 600 && server.exitCode === null, "the program did not start");
     await sleep(50);
@@ -95,16 +94,14 @@ test(`step ${STEP}`, { skip: STEP === "readme" }, async (t) => {
     assert.equal(await ann.page.getByText("waves").count(), 0);
   }
   if (step >= 5) {
-    await ann.press("Export");
-    await ann.sees("exported 3 of 3: seen");
-    await bob.page.evaluate("for (const id of ['export', 'cancel']) document.getElementById(id).click()");
+    await ann.press("Count down");
+    await ann.sees("0 to go");
+    await bob.page.evaluate("for (const id of ['count', 'cancel']) document.getElementById(id).click()");
     await bob.sees("Cancelled.");
   }
   if (step >= 6) {
     assert.match(await (await fetch(`${site}/metrics`)).text(), /pollmux_message_duration_seconds_count\{.*"\/say"/);
-    const [[code], spans] = await stop();
-    assert.equal(code, 0);
-    assert.match(spans, /"Name":"[^"]*\/say"/);
+    assert.deepEqual(await stop(), [0, null]);
   }
   assert.deepEqual([...ann.errors, ...bob.errors], []);
 });

@@ -13,10 +13,6 @@ import (
 const address = "localhost:8080"
 
 func main() {
-	if err := openStore("chat.db"); err != nil {
-		log.Fatal(err)
-	}
-	defer db.Close()
 	ws := router.New(
 		router.WithOrdered(),          // a client's messages run one at a time
 		router.WithPrivateErrors(),    // unexpected errors go to the log, not to clients
@@ -28,9 +24,9 @@ func main() {
 	ws.Use(json.Middleware())
 	ws.UseOpen(closeAtExpiry, joinOwnRoom)
 	ws.Bind("/renew", router.Typed(renew))
-	ws.Bind("/follow", follow)
+	ws.Bind("/follow", router.Follow[line](follow))
 	ws.Bind("/say", router.Timeout(5*time.Second), router.Typed(say))
-	ws.Bind("/export", router.Stream(export))
+	ws.Bind("/countdown", router.Stream(countdown))
 
 	routes := http.NewServeMux()
 	routes.Handle("GET /ws", connect(ws))

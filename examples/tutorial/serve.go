@@ -11,30 +11,20 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"go.opentelemetry.io/otel"
-	"go.opentelemetry.io/otel/exporters/stdout/stdouttrace"
-	"go.opentelemetry.io/otel/sdk/trace"
 
-	pollmuxotel "github.com/pollmux/pollmux/metrics/otel"
 	pollmuxprom "github.com/pollmux/pollmux/metrics/prometheus"
 	"github.com/pollmux/pollmux/router"
 )
 
-// observe times each message, and gives it a span.
+// observe counts connections, and times each message.
 func observe(ws *router.Router) {
 	timing := pollmuxprom.NewMiddleware()
 	prometheus.MustRegister(pollmuxprom.NewCollector(ws), timing)
-	ws.Use(timing, pollmuxotel.Middleware())
+	ws.Use(timing)
 }
 
 // serve runs until Ctrl-C or SIGTERM.
 func serve(ws *router.Router, routes *http.ServeMux) error {
-	exporter, err := stdouttrace.New() // a service would use an OTLP exporter
-	if err != nil {
-		return err
-	}
-	traces := trace.NewTracerProvider(trace.WithBatcher(exporter))
-	otel.SetTracerProvider(traces)
 	routes.Handle("GET /metrics", promhttp.Handler())
 
 	stop := make(chan os.Signal, 1)
@@ -54,5 +44,5 @@ func serve(ws *router.Router, routes *http.ServeMux) error {
 
 	limit, cancel := context.WithTimeout(context.Background(), 20*time.Second)
 	defer cancel()
-	return errors.Join(server.Shutdown(limit), ws.Shutdown(limit), traces.Shutdown(limit))
+	return errors.Join(server.Shutdown(limit), ws.Shutdown(limit))
 }

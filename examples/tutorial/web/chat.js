@@ -12,13 +12,11 @@ client.follow("/follow", {}, {
   onMissed: () => show("(some lines are missing)"),
 });
 
-document.querySelector("#export").onclick = async () => {
+document.querySelector("#count").onclick = async () => {
   const cancel = new AbortController();
   document.querySelector("#cancel").onclick = () => cancel.abort(new Error("Cancelled."));
   try {
-    for await (const { done, total, line } of client.stream("/export", null, { signal: cancel.signal })) {
-      show(`exported ${done} of ${total}: ${line.text}`);
-    }
+    for await (const n of client.stream("/countdown", 5, { signal: cancel.signal })) show(`${n} to go`);
   } catch (error) {
     show(error.message);
   }
