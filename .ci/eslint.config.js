@@ -1,11 +1,11 @@
 import js from "@eslint/js";
-import reactHooks from "eslint-plugin-react-hooks";
 import globals from "globals";
 
 const pages = ["**/web/**", "cmd/**/*.js"];
 const portable = ["client/js/**", "client/react/**"];
 
 export default [
+  { ignores: ["**/dist/"] },
   js.configs.recommended,
   {
     rules: {
@@ -18,11 +18,6 @@ export default [
   },
   { ignores: [...pages, ...portable], languageOptions: { globals: globals.nodeBuiltin } },
   { files: portable, languageOptions: { globals: globals["shared-node-browser"] } },
-  {
-    files: ["client/react/*.js"],
-    plugins: { "react-hooks": reactHooks },
-    rules: { "react-hooks/rules-of-hooks": "error", "react-hooks/exhaustive-deps": "error" },
-  },
   {
     files: pages,
     languageOptions: { globals: globals.browser },

@@ -9,12 +9,18 @@ require (
 	github.com/pollmux/pollmux v0.1.0
 	github.com/pollmux/pollmux/broker/nats v0.1.0
 	github.com/pollmux/pollmux/broker/redis v0.1.0
+	github.com/pollmux/pollmux/compat/adapter/apidoc v0.1.0
 	github.com/redis/go-redis/v9 v9.24.0
 )
 
 require (
+	github.com/bahlo/generic-list-go v0.2.0 // indirect
+	github.com/buger/jsonparser v1.1.2 // indirect
 	github.com/fxamacker/cbor/v2 v2.10.0 // indirect
+	github.com/invopop/jsonschema v0.14.0 // indirect
+	github.com/pb33f/ordered-map/v2 v2.3.1 // indirect
 	github.com/x448/float16 v0.8.4 // indirect
+	go.yaml.in/yaml/v4 v4.0.0-rc.2 // indirect
 )
 
 require (
@@ -40,4 +46,5 @@ replace (
 	github.com/pollmux/pollmux => ../
 	github.com/pollmux/pollmux/broker/nats => ../broker/nats
 	github.com/pollmux/pollmux/broker/redis => ../broker/redis
+	github.com/pollmux/pollmux/compat/adapter/apidoc => ../compat/adapter/apidoc
 )

@@ -84,7 +84,7 @@ export function hooksFor() {
 function useFeed(path, data, make) {
   const client = useClient();
   const text = JSON.stringify(data);
-  // eslint-disable-next-line react-hooks/exhaustive-deps -- data and make are new in every render
+  // oxlint-disable-next-line react-hooks/exhaustive-deps -- data and make are new in every render
   const feed = useMemo(() => make(client), [client, path, text]);
   return useSyncExternalStore(feed.subscribe, feed.getSnapshot, feed.getServerSnapshot);
 }

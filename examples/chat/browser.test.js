@@ -6,10 +6,10 @@ import { test } from "node:test";
 import { launchChromium } from "../../internal/tools/need/chromium.mjs";
 import { startBalancer, startProgram } from "../internal/process/instances.mjs";
 
-const { CHAT_PROGRAM, CHAT_BROKER, CHAT_CHROMIUM, CHAT_SCREENSHOTS } = process.env;
+const { CHAT_PROGRAM, CHAT_WEB, CHAT_BROKER, CHAT_CHROMIUM, CHAT_SCREENSHOTS } = process.env;
 assert.ok(CHAT_PROGRAM, "run this test with `go test ./examples/chat`");
 
-const startInstance = (t, broker = CHAT_BROKER) => startProgram(t, CHAT_PROGRAM, ["-broker", broker, "-presence-timeout", "3s"]);
+const startInstance = (t, broker = CHAT_BROKER) => startProgram(t, CHAT_PROGRAM, ["-web", CHAT_WEB, "-broker", broker, "-presence-timeout", "3s"]);
 
 async function launchBrowser(t) {
   const browser = await launchChromium(CHAT_CHROMIUM);
@@ -37,7 +37,7 @@ async function visit(browser, instance, name, options) {
     sees: (text) => delivered.getByText(text, { exact: true }).waitFor(),
     hasStatus: (text) => page.getByRole("status").getByText(text, { exact: true }).waitFor(),
     async seesOnline(...names) {
-      const shown = (want) => [...globalThis.document.querySelectorAll("#online ul:not([hidden]) bdi")].map((name) => name.textContent).join() === want;
+      const shown = (want) => [...globalThis.document.querySelectorAll("#online bdi")].map((name) => name.textContent).join() === want;
       await page.waitForFunction(shown, names.join());
     },
     lines: () => delivered.locator(".text").allTextContents(),
@@ -136,6 +136,15 @@ test("two pages on two instances", async (t) => {
     assert.deepEqual(await otter.page.locator(".mine .name").allTextContents(), ["Otter", "Otter"]);
     await heron.seesOnline("Heron");
     await heron.open("lobby");
+  });
+
+  await t.test("leave a room", async () => {
+    await otter.join(room);
+    await otter.seesOnline("Heron", "Otter");
+    await heron.open(room);
+    await heron.page.getByRole("button", { name: "Leave" }).click();
+    await otter.seesOnline("Otter");
+    await otter.open("lobby");
   });
 
   await t.test("fit a phone, whatever is typed", async () => {

@@ -37,11 +37,13 @@ type line struct {
 	At   time.Time `json:"at"`
 }
 
-// inRoom is what a page sends about a room.
 type inRoom struct {
-	Room  string `json:"room"`
-	Since string `json:"since,omitempty"` // the client adds it when it comes back
-	Text  string `json:"text,omitempty"`
+	Room string `json:"room"`
+}
+
+type saying struct {
+	inRoom
+	Text string `json:"text"`
 }
 
 func (in inRoom) Validate() error { return checkLength("room", in.Room, maxName) }
@@ -54,10 +56,11 @@ func newChat(options ...router.Option) *router.Router {
 		router.WithRateLimit(20, 100),
 	)...)
 	ws.Use(json.Middleware())
-	ws.Bind("/hello", router.Typed(hello))
-	ws.Bind("/join", join)
-	ws.Bind("/leave", router.Typed(leave))
-	ws.Bind("/say", router.Typed(say))
+	// The page's types in web/src/api.ts come from these lines: see types_test.go.
+	ws.PublicBind("/hello", router.Typed(hello))
+	ws.PublicBind("/join", router.Follow[line](join))
+	ws.PublicBind("/say", router.Typed(say))
+	ws.DeclareErrors("invalid")
 	return ws
 }
 
@@ -84,29 +87,16 @@ func whoIs(c *router.Context) person {
 }
 
 // join sends the room's recent lines, or those since the page was last here, and who is online.
-func join(c *router.Context) {
-	var in inRoom
-	if c.Error = c.Unmarshal(&in); c.Error != nil {
-		return
-	}
-	if c.Error = in.Validate(); c.Error != nil {
-		return
-	}
-	if err := c.Follow(in.Room, in.Since, router.Backlog(recentLines)); err != nil { // Follow is the reply
-		c.Error = unavailable(err)
-		return
+func join(c *router.Context, in inRoom, since string) error {
+	if err := c.Follow(in.Room, since, router.Backlog(recentLines)); err != nil { // Follow is the reply
+		return unavailable(err)
 	}
 	me := whoIs(c)
-	c.Error = errors.Join(c.Track(in.Room, me.User, me.Name), c.WatchPresence(in.Room))
-}
-
-func leave(c *router.Context, in inRoom) (struct{}, error) {
-	c.Leave(in.Room)
-	return struct{}{}, nil
+	return errors.Join(c.Track(in.Room, me.User, me.Name), c.WatchPresence(in.Room))
 }
 
 // say publishes to the speaker too, so that everyone has the room's lines in one order.
-func say(c *router.Context, in inRoom) (struct{}, error) {
+func say(c *router.Context, in saying) (struct{}, error) {
 	if err := checkLength("text", in.Text, maxText); err != nil {
 		return struct{}{}, err
 	}

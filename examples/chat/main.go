@@ -1,48 +1,47 @@
 // Chat serves a chat with rooms, their recent history and who is online. Instances
 // that name the same broker share their rooms.
 //
+//	npm ci && npm run chat:build
 //	go run ./examples/chat
 //	go run ./examples/chat -addr localhost:8081 -broker nats://localhost:4222
 package main
 
 import (
 	"context"
-	"embed"
 	"errors"
 	"flag"
 	"fmt"
-	"io/fs"
 	"log"
 	"net"
 	"net/http"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 	"time"
 
-	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/compat/mux"
 	"github.com/pollmux/pollmux/examples/internal/brokers"
 	"github.com/pollmux/pollmux/router"
 )
 
-//go:embed web
-var files embed.FS
+const notBuilt = "The page is not built. In the root of the repository, run: npm ci && npm run chat:build"
 
 func main() {
 	addr := flag.String("addr", "localhost:8080", "`address` to listen on")
+	web := flag.String("web", "examples/chat/web/dist", "`folder` of the page that Vite has built")
 	brokerURL := flag.String("broker", "", "nats:// or redis:// `URL` that joins instances (default: rooms stay in this process)")
 	presenceTimeout := flag.Duration("presence-timeout", 15*time.Second, "how long the people of a crashed instance stay online")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
-	if err := run(ctx, *addr, *brokerURL, router.WithPresenceTimeout(*presenceTimeout)); err != nil {
+	if err := run(ctx, *addr, *web, *brokerURL, router.WithPresenceTimeout(*presenceTimeout)); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(ctx context.Context, addr, brokerURL string, options ...router.Option) error {
+func run(ctx context.Context, addr, web, brokerURL string, options ...router.Option) error {
 	if brokerURL != "" {
 		withBroker, disconnect, err := brokers.Connect(ctx, brokerURL)
 		if err != nil {
@@ -58,7 +57,10 @@ func run(ctx context.Context, addr, brokerURL string, options ...router.Option) 
 		return err
 	}
 	fmt.Printf("Chat at http://%s\n", listener.Addr())
-	server := &http.Server{Handler: routes(ws), ReadHeaderTimeout: 10 * time.Second}
+	if !isBuilt(web) {
+		log.Printf("%s (-web is %s)", notBuilt, web)
+	}
+	server := &http.Server{Handler: routes(ws, web), ReadHeaderTimeout: 10 * time.Second}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {
@@ -73,14 +75,23 @@ func run(ctx context.Context, addr, brokerURL string, options ...router.Option) 
 	return errors.Join(server.Close(), ws.Shutdown(deadline))
 }
 
-func routes(ws *router.Router) http.Handler {
-	web, _ := fs.Sub(files, "web") // fails only for a malformed name
+func routes(ws *router.Router, web string) http.Handler {
 	m := mux.NewRouter()
 	m.Use(ownScriptsOnly)
 	m.Handle("/ws", ws)
-	m.Handle("/pollmux.js", client.Handler()).Methods(http.MethodGet, http.MethodHead)
-	m.PathPrefix("/").Handler(http.FileServerFS(web)).Methods(http.MethodGet, http.MethodHead)
+	m.PathPrefix("/").Methods(http.MethodGet, http.MethodHead).HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if isBuilt(web) {
+			http.FileServer(http.Dir(web)).ServeHTTP(w, r)
+		} else {
+			http.Error(w, notBuilt, http.StatusServiceUnavailable)
+		}
+	})
 	return m
+}
+
+func isBuilt(web string) bool {
+	_, err := os.Stat(filepath.Join(web, "index.html"))
+	return err == nil
 }
 
 func ownScriptsOnly(next http.Handler) http.Handler {

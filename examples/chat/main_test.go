@@ -3,10 +3,14 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -14,11 +18,13 @@ import (
 
 	"github.com/pollmux/pollmux/client"
 	"github.com/pollmux/pollmux/examples/internal/process"
+	"github.com/pollmux/pollmux/internal/tools/frontend"
 	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 func TestMain(m *testing.M) { process.Main(m, main) }
 
+// The page is built outside the repository, with the client that npm pack makes.
 func TestInBrowser(t *testing.T) {
 	const script = "browser.test.js"
 	node, chromium := need.NodeModules(t, "../.."), need.Program(t, "chromium")
@@ -26,15 +32,30 @@ func TestInBrowser(t *testing.T) {
 	if _, err := os.Stat(script); err != nil {
 		t.Fatal(err)
 	}
+	project := frontend.New(t, "../..", "web")
+	addManual(t, filepath.Join(project.Dir, "src", "manual.tsx"))
+	web := project.Build("production")
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, node, "--test-reporter=spec", script)
-	cmd.Env = append(process.Env(), "CHAT_PROGRAM="+os.Args[0], "CHAT_BROKER="+process.StartNATS(t), "CHAT_CHROMIUM="+chromium)
+	cmd.Env = append(process.Env(), "CHAT_PROGRAM="+os.Args[0], "CHAT_WEB="+web, "CHAT_BROKER="+process.StartNATS(t), "CHAT_CHROMIUM="+chromium)
 	cmd.WaitDelay = time.Second
 	output, err := cmd.CombinedOutput()
 	t.Logf("%s", output)
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+// addManual has the manual's samples checked with the page, whose types they use.
+func addManual(t *testing.T, file string) {
+	page, err := os.ReadFile("../../docs/types-and-react.md")
+	var module []byte
+	for _, block := range regexp.MustCompile("(?ms)^```tsx\n(.*?)^```").FindAllSubmatch(page, -1) {
+		module = append(module, block[1]...)
+	}
+	if err := errors.Join(err, os.WriteFile(file, module, 0o600)); err != nil || module == nil {
+		t.Fatalf("found no samples: %v", err)
 	}
 }
 
@@ -53,7 +74,7 @@ func checkConversation(t *testing.T, first, second *process.Server) {
 	speaker, listener := dial(t, first), dial(t, second)
 	long := strings.Repeat("👋", maxText)
 	for n := range recentLines + 1 {
-		call(t, speaker, "/say", inRoom{Room: "a", Text: strconv.Itoa(n)})
+		call(t, speaker, "/say", saying{inRoom{"a"}, strconv.Itoa(n)})
 	}
 	heard := make(chan line, recentLines+1)
 	_, err := client.Follow(listener, "/join", inRoom{Room: "a"}, client.FollowOptions[line]{
@@ -77,8 +98,8 @@ func checkConversation(t *testing.T, first, second *process.Server) {
 		expect("Anonymous", strconv.Itoa(n+1))
 	}
 	call(t, speaker, "/hello", person{User: "1", Name: " Otter "})
-	call(t, speaker, "/say", inRoom{Room: "b", Text: "unheard"})
-	call(t, speaker, "/say", inRoom{Room: "a", Text: long})
+	call(t, speaker, "/say", saying{inRoom{"b"}, "unheard"})
+	call(t, speaker, "/say", saying{inRoom{"a"}, long})
 	expect("Otter", long)
 }
 
@@ -92,9 +113,9 @@ func TestBadMessagesAreExplained(t *testing.T) {
 		{"/join", inRoom{}, "room must have"},
 		{"/join", inRoom{Room: strings.Repeat("r", maxName+1)}, "room must have"},
 		{"/join", []int{1}, "cannot unmarshal"},
-		{"/say", inRoom{Text: "t"}, "room must have"},
-		{"/say", inRoom{Room: "r", Text: " \n"}, "text must have"},
-		{"/say", inRoom{Room: "r", Text: strings.Repeat("t", maxText+1)}, "text must have"},
+		{"/say", saying{Text: "t"}, "room must have"},
+		{"/say", saying{inRoom{"r"}, " \n"}, "text must have"},
+		{"/say", saying{inRoom{"r"}, strings.Repeat("t", maxText+1)}, "text must have"},
 		{"/hello", person{User: "1", Name: strings.Repeat("n", maxName+1)}, "name must have"},
 	} {
 		if err := visitor.Request(t.Context(), test.path, test.data, nil); err == nil || !strings.Contains(err.Error(), test.want) {
@@ -107,6 +128,17 @@ func TestUnknownBrokerIsExplained(t *testing.T) {
 	output, err := process.Command(t, "-addr", "127.0.0.1:0", "-broker", "127.0.0.1").CombinedOutput()
 	if err == nil || !strings.Contains(string(output), "must start with nats:// or redis://") {
 		t.Errorf("got %v: %s", err, output)
+	}
+}
+
+func TestPageThatIsNotBuiltSaysWhatToRun(t *testing.T) {
+	response, err := http.Get(process.Start(t, "-web", t.TempDir()).URL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	if body, _ := io.ReadAll(response.Body); !strings.Contains(string(body), "npm run chat:build") {
+		t.Errorf("got %s: %s", response.Status, body)
 	}
 }
 
