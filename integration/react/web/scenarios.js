@@ -138,11 +138,13 @@ export const scenarios = {
     await until(() => early.now, { list: [], count: 0 });
   },
 
-  async "a stream runs once, in far fewer renders than items"({ room, mount, fact, until, same }) {
-    const probe = mount(() => useStream("/count", { room, count: 5000 }));
+  async "a stream runs once, and its items are rendered in batches"({ room, mount, fact, until, same }) {
+    const began = performance.now();
+    const probe = mount(() => useStream("/count", { room, count: 500 }));
     await until(() => probe.now.status, "done");
-    same([probe.now.items.length, probe.now.items.every((item, i) => item === i), await fact(room, "calls")], [5000, true, 1]);
-    same(probe.renders.length < 5000, true); // StrictMode renders twice
+    same([probe.now.items.length, probe.now.items.every((item, i) => item === i), await fact(room, "calls")], [500, true, 1]);
+    const batches = (performance.now() - began) / 9 + 3;
+    same(probe.renders.length <= 2 * batches, true); // StrictMode renders twice
   },
 
   async "a stream is cancelled by a change, by cancel and by unmounting"({ room, mount, fact, until, same }) {

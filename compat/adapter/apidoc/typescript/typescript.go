@@ -51,7 +51,7 @@ func Build(ws router.RouterHandler) (*File, []apidoc.Diagnostic) {
 	for _, code := range routes.ErrorCodes(declared.Errors) {
 		codes = append(codes, literal(code))
 	}
-	fmt.Fprintf(&source, "\n/** The code of a ReplyError. */\nexport type ErrorCode = %s;\n", strings.Join(codes, " | "))
+	fmt.Fprintf(&source, "\n/** The code of an error reply. */\nexport type ErrorCode = %s;\n", strings.Join(codes, " | "))
 	for _, name := range slices.Sorted(maps.Keys(g.definitions)) {
 		fmt.Fprintf(&source, "\n%s\n", g.definitions[name])
 	}

@@ -10,7 +10,7 @@ export interface Api {
   pushes: {};
 }
 
-/** The code of a ReplyError. */
+/** The code of an error reply. */
 export type ErrorCode = "bad_data" | "bad_envelope" | "busy" | "internal" | "invalid" | "no_route" | "timeout";
 
 export interface InRoom {

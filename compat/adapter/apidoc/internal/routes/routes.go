@@ -17,7 +17,9 @@ func Declarations(ws router.RouterHandler) router.Declarations {
 
 // ErrorCodes returns the declared codes and the router's own, sorted.
 func ErrorCodes(declared []string) []string {
-	codes := append([]string{"bad_data", "bad_envelope", "busy", "internal", "no_route", "timeout"}, declared...)
+	codes := append([]string{
+		router.CodeBadData, router.CodeBadEnvelope, router.CodeBusy, router.CodeInternal, router.CodeNoRoute, router.CodeTimeout,
+	}, declared...)
 	slices.Sort(codes)
 	return slices.Compact(codes)
 }

@@ -24,7 +24,7 @@ export interface Api {
   };
 }
 
-/** The code of a ReplyError. */
+/** The code of an error reply. */
 export type ErrorCode = "bad_data" | "bad_envelope" | "busy" | "forbidden" | "internal" | "no_route" | "timeout";
 
 /** JavaScript rounds an integer above 2^53. If this one can be, give its Go field the option ",string". */
