@@ -185,12 +185,12 @@ func (c *Conn) err() error {
 // Wake asks for a call of the handler.
 func (c *Conn) Wake() {
 	if !c.woken.Swap(true) {
-		c.worker.post(task{conn: c})
+		c.worker.wake(c)
 	}
 }
 
-// Post runs call on the connection's worker, after the calls and wake-ups that were
-// posted before. call must not block. It does not run if the pool has been closed.
+// Post runs call on the connection's worker, after the calls that were posted before.
+// call must not block. It does not run if the pool has been closed.
 //
 // What call itself posts runs only after the worker has served the connections that
 // are ready. So a long job works for about a millisecond, and posts the rest.

@@ -213,3 +213,33 @@ func TestEachVisitsInOrderAndLeavesOutLaterConnections(t *testing.T) {
 		t.Fatal("Each visited a connection that was added after it")
 	}
 }
+
+func TestAMassOfWakeUpsHoldsUpNoCall(t *testing.T) {
+	const conns = 5000
+	f, calls, served := newFixture(t, "tcp"), 0, make(chan struct{}, conns)
+	all := make([]*netpoll.Conn, conns)
+	for i := range all {
+		var err error
+		all[i], err = f.pool.AddVirtual(netpoll.HandlerFunc(func(t *netpoll.Turn) {
+			if calls++; !t.Closed() {
+				served <- struct{}{}
+			}
+		}), nil, nil)
+		f.must(err)
+		await(f, served)
+	}
+	ahead := make(chan int, 1)
+	all[0].Post(func() {
+		calls = 0
+		for _, c := range all {
+			c.Wake()
+		}
+		all[0].Post(func() { ahead <- calls })
+	})
+	if n := await(f, ahead); n > conns/10 {
+		t.Errorf("a call waited for %d wake-ups", n)
+	}
+	for range conns {
+		await(f, served)
+	}
+}

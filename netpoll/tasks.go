@@ -2,8 +2,14 @@ package netpoll
 
 import "time"
 
-// A worker spends about this long on tasks before it asks the poller again.
-const sliceTime = time.Millisecond
+const (
+	// A worker spends about this long on tasks before it asks the poller again.
+	sliceTime = time.Millisecond
+	// Wake-ups that find this many tasks waiting go into a queue of their own, so that
+	// a mass of them holds up neither posted calls nor new connections. That queue
+	// gets at least half of the worker's tasks.
+	maxTasksAhead = 256
+)
 
 // task is a connection to serve or a function to call.
 type task struct {
@@ -78,10 +84,26 @@ func (q *taskQueue) takeAll(from *taskQueue) {
 func (w *worker) post(next task) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	return w.enqueue(&w.posted, next)
+}
+
+// wake is post for a connection that the worker has, whose place in the order is free.
+func (w *worker) wake(c *Conn) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	queue := &w.posted
+	if w.taken+w.posted.size >= maxTasksAhead {
+		queue = &w.overflow
+	}
+	w.enqueue(queue, task{conn: c})
+}
+
+// enqueue needs mu.
+func (w *worker) enqueue(queue *taskQueue, next task) bool {
 	if w.stopped {
 		return false
 	}
-	w.posted.push(next)
+	queue.push(next)
 	if w.asleep.Load() {
 		w.asleep.Store(false)
 		w.poller.wake()
@@ -92,13 +114,21 @@ func (w *worker) post(next task) bool {
 func (w *worker) countPosted() int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.posted.size
+	return w.posted.size + w.overflow.size
 }
+
+// hasNoTasks needs mu, and is for the loop.
+func (w *worker) hasNoTasks() bool { return w.tasks.size+w.posted.size+w.overflow.size == 0 }
 
 // takeTasks starts the turn's slice. What is posted from now on waits for the next.
 func (w *worker) takeTasks() {
 	w.mu.Lock()
+	performed := w.taken - w.tasks.size
 	w.tasks.takeAll(&w.posted)
+	for range min(max(maxTasksAhead/2-w.tasks.size, performed/2, 1), w.overflow.size) {
+		w.tasks.push(w.overflow.pop())
+	}
+	w.taken = w.tasks.size
 	w.mu.Unlock()
 	w.step = firstTask
 	if w.tasks.size > 0 {

@@ -66,10 +66,12 @@ type worker struct {
 
 	outbox outbox
 
-	mu      sync.Mutex // guards posted, stopped and changes of asleep
-	posted  taskQueue
-	stopped bool
-	asleep  atomic.Bool
+	mu       sync.Mutex // guards the rest, and changes of asleep
+	posted   taskQueue
+	overflow taskQueue // of wake-ups
+	taken    int       // the size of tasks at the start of the last slice
+	stopped  bool
+	asleep   atomic.Bool
 
 	_ [64]byte // keeps the next worker off this cache line
 }
@@ -117,7 +119,7 @@ func (w *worker) run(r *runner.Runner) {
 func (w *worker) maySleep() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.posted.size+w.tasks.size > 0 {
+	if !w.hasNoTasks() {
 		return false
 	}
 	w.slept = true
@@ -189,7 +191,7 @@ func (w *worker) stop() {
 func (w *worker) exit() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.posted.size+w.tasks.size+w.slots.used > 0 {
+	if !w.hasNoTasks() || w.slots.used > 0 {
 		return false
 	}
 	w.stopped = true

@@ -37,7 +37,7 @@ type figures struct {
 	IdlePercent                 float64
 	Deliveries                  int
 
-	Publish, Heartbeat, Disconnect, Shutdown job
+	Connect, Join, Publish, Heartbeat, Disconnect, Shutdown job
 }
 
 // job is something that the server does to all connections.
@@ -156,13 +156,13 @@ func (s *server) openAll() error {
 
 func (s *server) joinAll() error { return s.forAll(&simsocket.Delivered, s.clients.join) }
 
-func (s *server) connect() error {
+func (s *server) connect() (err error) {
 	empty, emptyObjects := weigh()
-	if err := s.openAll(); err != nil {
+	if s.Connect, err = timed(s.openAll); err != nil {
 		return err
 	}
 	connected, _ := weigh()
-	if err := s.joinAll(); err != nil {
+	if s.Join, err = timed(s.joinAll); err != nil {
 		return err
 	}
 	joined, objects := weigh()

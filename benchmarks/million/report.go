@@ -60,6 +60,9 @@ func lines(base *column) []line {
 		all = append(all, jobLines(j.name, j.of)...)
 		all = append(all, line{"  ms in all", 0, func(c column) float64 { return milliseconds(j.of(c).Took) }, 0})
 	}
+	all = append(all,
+		line{"connecting: longest turn, ms", 1, func(c column) float64 { return milliseconds(c.Connect.Turns.Longest) }, 0},
+		line{"joining: longest turn, ms", 1, func(c column) float64 { return milliseconds(c.Join.Turns.Longest) }, 0})
 	all = append(all, jobLines("heartbeat wave", func(c column) job { return c.Heartbeat })...)
 	return append(all, line{"  ms of CPU", 0, func(c column) float64 { return milliseconds(c.Heartbeat.CPU) }, 0})
 }

@@ -1,7 +1,7 @@
 package exec
 
 import (
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/pollmux/pollmux/internal/exec/schedule"
@@ -11,7 +11,7 @@ import (
 // AbortGrace is enough for the workers, and the fallback's writers, to send a last frame.
 const AbortGrace = 20 * time.Millisecond
 
-// A spread shutdown goes in at most this many rounds, each of which visits every connection.
+// A spread shutdown goes in at most this many rounds.
 const maxRounds = 200
 
 // Plan says how a Group shuts down.
@@ -59,19 +59,28 @@ func (g *Group) stopAll(plan Plan) {
 func (g *Group) stopInRounds(plan Plan) {
 	ticks := time.NewTicker(max(plan.Spread/maxRounds, 5*time.Millisecond))
 	defer ticks.Stop()
-	var stopped atomic.Int64
-	begin, total := Now(), float64(g.open.Load())
+	var mu sync.Mutex // guards found
+	found := make([]*Conn, 0, g.open.Load())
+	begin, total, stopped := Now(), float64(cap(found)), 0
+	g.each(func(c *Conn) {
+		mu.Lock()
+		defer mu.Unlock()
+		if !c.Closed() {
+			found = append(found, c)
+		}
+	})
 	for now := begin; now < begin+plan.Spread; now = Now() {
-		due, grace := 1+int64(total*float64(now-begin)/float64(plan.Spread)), plan.graceFrom(now)
-		if stopped.Load() < due {
-			g.each(func(c *Conn) {
-				if !c.stopping && !c.Closed() && stopped.Load() < due {
-					stopped.Add(1)
-					c.stop(grace)
-					c.net.Wake()
-				}
+		due, grace := 1+int(total*float64(now-begin)/float64(plan.Spread)), plan.graceFrom(now)
+		mu.Lock()
+		round := found[stopped:min(due, len(found))]
+		mu.Unlock()
+		for _, c := range round {
+			c.net.Post(func() {
+				c.stop(grace)
+				c.net.Wake()
 			})
 		}
+		stopped += len(round)
 		select {
 		case <-ticks.C:
 		case <-g.empty:
