@@ -95,7 +95,7 @@ func (tr *trial) addUser(i int, play func(*testing.T, task, func(event))) {
 	u := &user{link: servers.StartProxy(tr, n.address), node: n}
 	tr.users = append(tr.users, u)
 	const share = requests / userCount
-	play(tr.T, task{Address: "ws://" + u.link.Addr(), First: i * share, Count: share, Depth: 32}, func(e event) {
+	play(tr.T, task{Address: "ws://" + u.link.Addr(), First: i * share, Count: share, Depth: 100}, func(e event) {
 		e.user = i
 		select {
 		case tr.events <- e:

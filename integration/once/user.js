@@ -3,7 +3,9 @@ import { WebSocket } from "ws";
 import { Client } from "../../client/js/pollmux.js";
 
 const { Address, First, Count, Depth } = JSON.parse(process.argv[2]);
-const tell = (Kind, Number, Text) => console.log(JSON.stringify({ Kind, Number, Text }));
+const lines = [];
+setInterval(() => lines.length > 0 && console.log(lines.splice(0).join("\n")), 20); // a write for each would take most of the time
+const tell = (Kind, Number, Text) => lines.push(JSON.stringify({ Kind, Number, Text }));
 const fail = (error) => tell("failed", 0, String(error));
 const client = new Client(Address, { WebSocket, minDelay: 5, maxDelay: 100, onError() {} });
 process.stdin.on("end", () => process.exit()).resume();
