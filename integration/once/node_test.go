@@ -51,7 +51,7 @@ func serve(address string) {
 		b = nats.New(conn)
 	}
 	ws := router.New(router.WithBroker(b), router.WithLogger(slog.New(slog.DiscardHandler)),
-		router.WithHistory(func(string) bool { return true }, 2*requests, time.Hour))
+		router.WithHistory(func(string) bool { return true }, historySize, time.Hour))
 	ws.Use(json.Middleware())
 	ws.Bind("/follow", router.Follow[int](func(c *router.Context, _ struct{}, since string) error { return c.Follow(room, since) }))
 	ws.Bind("/say", router.Typed(func(c *router.Context, number int) (struct{}, error) {

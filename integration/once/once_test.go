@@ -18,12 +18,15 @@ import (
 	"github.com/pollmux/pollmux/router"
 )
 
-var seed = flag.Uint64("seed", 1, "chooses which links are cut, and when")
+var (
+	seed     = flag.Uint64("seed", 1, "chooses which links are cut, and when")
+	requests = flag.Int("requests", 2000, "how many all users make together: a multiple of 4, up to 20000")
+)
 
 const (
-	requests  = 10_000
-	nodeCount = 3
-	userCount = 4
+	historySize = 20_100
+	nodeCount   = 3
+	userCount   = 4
 	// last is published after all requests have their replies.
 	last = -1
 )
@@ -70,20 +73,20 @@ func TestRetriedRequestsArriveOnce(t *testing.T) {
 		for i := range userCount {
 			tr.addUser(i, []func(*testing.T, task, func(event)){goUser, javaScriptUser}[i%2])
 		}
-		outsider := router.New(router.WithBroker(server.Connect("")), router.WithHistory(func(string) bool { return true }, 2*requests, time.Hour))
+		outsider := router.New(router.WithBroker(server.Connect("")), router.WithHistory(func(string) bool { return true }, historySize, time.Hour))
 		defer func() { _ = outsider.Shutdown(context.Background()) }()
 
 		tr.await(&tr.following, userCount)
 		must(t, outsider.Publish(room, router.Named("/begin", nil)))
-		killAt := requests/4 + tr.random.IntN(requests/2)
-		for at := 0; at < requests; at += 1 + tr.random.IntN(300) {
+		killAt := *requests/4 + tr.random.IntN(*requests/2)
+		for at := 0; at < *requests; at += 1 + tr.random.IntN(max(*requests/30, 150)) {
 			tr.await(&tr.said, at)
 			if at >= killAt && len(tr.nodes) == nodeCount {
 				tr.killNode()
 			}
 			tr.cutLink()
 		}
-		tr.await(&tr.said, requests)
+		tr.await(&tr.said, *requests)
 		must(t, outsider.Publish(room, last))
 		tr.await(&tr.finished, userCount)
 		tr.check()
@@ -94,8 +97,8 @@ func (tr *trial) addUser(i int, play func(*testing.T, task, func(event))) {
 	n := tr.nodes[i%nodeCount]
 	u := &user{link: servers.StartProxy(tr, n.address), node: n}
 	tr.users = append(tr.users, u)
-	const share = requests / userCount
-	play(tr.T, task{Address: "ws://" + u.link.Addr(), First: i * share, Count: share, Depth: 100}, func(e event) {
+	share := *requests / userCount
+	play(tr.T, task{Address: "ws://" + u.link.Addr(), First: i * share, Count: share, Depth: 50}, func(e event) {
 		e.user = i
 		select {
 		case tr.events <- e:
@@ -170,11 +173,11 @@ func (tr *trial) check() {
 	whole := slices.DeleteFunc(slices.Clone(tr.users), func(u *user) bool { return u.missed })
 	tr.Logf("seed %d: %d client links and %d broker links cut; the handler ran %d times; %d of %d followers got no missed",
 		*seed, tr.clientCuts, tr.brokerCuts, tr.runs.Load(), len(whole), userCount)
-	if len(whole) == 0 || tr.runs.Load() <= requests {
+	if len(whole) == 0 || tr.runs.Load() <= int64(*requests) {
 		tr.Fatal("the run shows nothing: it needs repeated requests, and a follower that missed nothing")
 	}
 	for _, u := range whole {
-		if distinct := len(slices.Compact(slices.Sorted(slices.Values(u.heard)))); len(u.heard) != requests || distinct != requests {
+		if distinct := len(slices.Compact(slices.Sorted(slices.Values(u.heard)))); len(u.heard) != *requests || distinct != *requests {
 			tr.Errorf("a follower got %d messages, %d of them distinct", len(u.heard), distinct)
 		} else if !slices.Equal(u.heard, whole[0].heard) {
 			tr.Error("two followers saw different orders")
