@@ -18,14 +18,14 @@ var errLinkClosed = errors.New("the link is closed")
 // link records what its callers want. Its sender tells the server.
 type link struct {
 	service
-	report   func(error)
-	restored chan struct{}
-	inbox    *inbox
-	stream   stream
-	direct   directPermission
+	report     func(error)
+	restored   chan struct{}
+	deliveries *deliveryQueue
+	stream     stream
+	direct     directPermission
 
 	replyPrefix string        // of the subjects that JetStream replies on
-	replyTurn   chan struct{} // full while a goroutine subscribes to them
+	replyLock   chan struct{} // full while a goroutine subscribes to them
 	unsent      chan *request
 
 	open         context.Context // ends at Close
@@ -64,8 +64,8 @@ type roomState int
 const (
 	joining roomState = iota // Subscribe is waiting
 	heard
-	doubtful // the server may not have restored it
-	refused  // the server would not, and that has been reported
+	unconfirmed // the server may not have restored it
+	refused     // the server would not, and that has been reported
 )
 
 type publication struct {
@@ -82,12 +82,12 @@ var _ interface {
 
 func (s service) Open(deliver func(room string, packet []byte)) broker.Link {
 	l := &link{
-		service: s, report: func(error) {}, stream: stream{turn: make(chan struct{}, 1)},
+		service: s, report: func(error) {}, stream: stream{lock: make(chan struct{}, 1)},
 		restored: make(chan struct{}, 1), wake: make(chan struct{}, 1), publications: make(chan publication),
 		rooms: map[string]*room{}, changed: map[string]struct{}{}, requests: requests{waiting: map[string]*request{}},
-		replyPrefix: s.conn.NewInbox() + ".", replyTurn: make(chan struct{}, 1), unsent: make(chan *request),
+		replyPrefix: s.conn.NewInbox() + ".", replyLock: make(chan struct{}, 1), unsent: make(chan *request),
 	}
-	l.inbox = newInbox(l, deliver)
+	l.deliveries = newDeliveryQueue(l, deliver)
 	l.open, l.cancel = context.WithCancel(context.Background())
 	return l
 }
@@ -105,7 +105,7 @@ func (l *link) OnFailure(report func(error)) { l.report = report }
 func (l *link) Restored() <-chan struct{} { return l.restored }
 
 func (l *link) UnheardRooms() (count int) {
-	overflowing := l.inbox.overflowing()
+	overflowing := l.deliveries.overflowing()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, r := range l.rooms {

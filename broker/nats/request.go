@@ -189,8 +189,8 @@ func (l *link) subscribeToReplies(ctx context.Context) error {
 		return err
 	}
 	select {
-	case l.replyTurn <- struct{}{}:
-		defer func() { <-l.replyTurn }()
+	case l.replyLock <- struct{}{}:
+		defer func() { <-l.replyLock }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}

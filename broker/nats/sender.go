@@ -64,7 +64,7 @@ func (s *sender) run() {
 		case <-s.open.Done():
 			return
 		}
-		s.play(r)
+		s.runRound(r)
 	}
 }
 
@@ -80,7 +80,7 @@ func (s *sender) retry() {
 	clear(s.toRetry)
 }
 
-func (s *sender) play(r round) {
+func (s *sender) runRound(r round) {
 	watchdog := time.AfterFunc(s.pingInterval, func() {
 		s.beginOutage(errSilent)
 		signal(s.wake) // in case the round has just ended
@@ -102,7 +102,7 @@ func (s *sender) play(r round) {
 		s.fail(r, err)
 		return
 	}
-	for _, err := range s.settle(r, earlier, reconnects != s.reconnects) {
+	for _, err := range s.finishRound(r, earlier, reconnects != s.reconnects) {
 		s.report(err)
 	}
 	s.reconnects = reconnects
@@ -209,7 +209,7 @@ func (s *sender) newSubscription(r *room) (*natsgo.Subscription, error) {
 	if r.forReplies {
 		return s.conn.Subscribe(r.subject, s.receiveReply)
 	}
-	return s.conn.ChanSubscribe(r.subject, s.inbox.channel())
+	return s.conn.ChanSubscribe(r.subject, s.deliveries.channel())
 }
 
 func (s *sender) fail(r round, err error) {
@@ -227,8 +227,8 @@ func (s *sender) fail(r round, err error) {
 	}
 }
 
-// settle gives each command of a round its outcome, and returns what should be reported.
-func (s *sender) settle(r round, earlier int, reconnected bool) (reports []error) {
+// finishRound gives each command of a round its outcome, and returns what should be reported.
+func (s *sender) finishRound(r round, earlier int, reconnected bool) (reports []error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	got := s.refusals
@@ -258,10 +258,10 @@ func (s *sender) settle(r round, earlier int, reconnected bool) (reports []error
 
 	// A refusal for max_subscriptions names no subject, so only a round without one
 	// proves anything.
-	regained := reconnected
+	restored := reconnected
 	switch overLimit := got.overLimit - earlier; {
 	case reconnected && got.overLimit > 0:
-		s.doubtAll()
+		s.resubscribeAll()
 	case overLimit > 0:
 		fitting := max(len(permitted)-overLimit, 0)
 		for _, room := range permitted[:fitting] {
@@ -275,38 +275,38 @@ func (s *sender) settle(r round, earlier int, reconnected bool) (reports []error
 			if room.state == joining {
 				room.outcome <- nil
 			} else {
-				regained = true
+				restored = true
 			}
 			room.state, room.refusal = heard, nil
 		}
 	}
-	if regained {
+	if restored {
 		signal(s.restored)
 	}
 	return reports
 }
 
-// doubtAll has every room subscribed to anew. The caller holds the lock.
-func (s *sender) doubtAll() {
+// resubscribeAll has every room subscribed to anew. The caller holds the lock.
+func (s *sender) resubscribeAll() {
 	for subject, room := range s.rooms {
 		if room.state == heard {
-			room.state = doubtful
+			room.state = unconfirmed
 		}
 		s.change(subject)
 	}
 }
 
 // refuse fails a room's Subscribe, or else plans another try and says whether
-// the refusal is news. The caller holds the lock.
-func (s *sender) refuse(r *room, err error) (news bool) {
+// it is the first refusal. The caller holds the lock.
+func (s *sender) refuse(r *room, err error) (first bool) {
 	switch {
 	case s.rooms[r.subject] != r: // it was left meanwhile
 	case r.state == joining:
 		s.forget(r.subject)
 		r.outcome <- err
 	default:
-		news, r.state, r.refusal = r.state != refused, refused, err
+		first, r.state, r.refusal = r.state != refused, refused, err
 		s.toRetry[r] = struct{}{}
 	}
-	return news
+	return first
 }

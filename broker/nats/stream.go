@@ -28,7 +28,7 @@ const (
 
 // stream is what a link knows of the stream that holds all logs of its prefix.
 type stream struct {
-	turn  chan struct{}               // full while a goroutine sets it up
+	lock  chan struct{}               // full while a goroutine sets it up
 	state atomic.Pointer[streamState] // nil if it may not exist
 }
 
@@ -72,7 +72,7 @@ func (l *link) withStream(ctx context.Context, keep broker.Retention, use func(*
 	for {
 		state, err := l.ensureStream(ctx, keep)
 		if err != nil {
-			return l.withCure(err)
+			return l.withAdvice(err)
 		}
 		switch err = use(state); {
 		case err == nil:
@@ -81,9 +81,9 @@ func (l *link) withStream(ctx context.Context, keep broker.Retention, use func(*
 			l.stream.state.Store(nil)
 		case errors.Is(err, context.DeadlineExceeded):
 			l.stream.state.Store(nil) // with another subscriber on its subjects, a lost stream looks like this
-			return l.withCure(err)
+			return l.withAdvice(err)
 		case !hasCode(err, codeDuplicatePending):
-			return l.withCure(err)
+			return l.withAdvice(err)
 		}
 		if err := pause(ctx, electionPause); err != nil {
 			return fmt.Errorf("stream %s has no leader: %w", l.subjects.stream(), err)
@@ -91,8 +91,8 @@ func (l *link) withStream(ctx context.Context, keep broker.Retention, use func(*
 	}
 }
 
-// withCure adds what to do about an error that only an operator can mend.
-func (l *link) withCure(err error) error {
+// withAdvice adds what to do about an error that only an operator can mend.
+func (l *link) withAdvice(err error) error {
 	switch {
 	case errors.Is(err, natsgo.ErrNoResponders), hasCode(err, codeNotEnabled), hasCode(err, codeNotEnabledForAccount):
 		return fmt.Errorf("%w on %s>: history needs JetStream; start nats-server with --jetstream, and enable it for the account, or name its domain with WithDomain", err, l.api)
@@ -110,8 +110,8 @@ func (l *link) ensureStream(ctx context.Context, keep broker.Retention) (*stream
 		return state, nil
 	}
 	select {
-	case l.stream.turn <- struct{}{}:
-		defer func() { <-l.stream.turn }()
+	case l.stream.lock <- struct{}{}:
+		defer func() { <-l.stream.lock }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

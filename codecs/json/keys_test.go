@@ -17,12 +17,13 @@ func TestOutboundKeys(t *testing.T) {
 		return value
 	}
 	room, fields := codecs.Header{Room: "a\"\xff", Pos: "1"}, map[string]string{"b": "2", "a": "1"}
+	roomText, _ := stdjson.Marshal("a\"\xff") // U+FFFD is escaped only before Go 1.27
 	for _, c := range []*protocol.Codec{newCodec(), newCodec(WithLibrary(stdjson.Marshal, stdjson.Unmarshal))} {
 		codectest.CheckOutbound(t, c, read, []codectest.Outbound{
 			{Want: `'{}'`},
 			{Header: codectest.EveryKey, Value: 7, Want: `'{"id":"i","path":"/p","code":"c","room":"r","pos":"1","event":"e","data":7}'`},
 			{Header: codecs.Header{ID: codecs.ID{Text: "7", Numeric: true}, Event: "pong"}, Want: `'{"id":7,"event":"pong"}'`},
-			{Header: room, Want: `'{"room":"a\"\ufffd","pos":"1"}'`},
+			{Header: room, Want: `'{"room":` + string(roomText) + `,"pos":"1"}'`},
 			{Header: codecs.Header{Room: "r"}, Value: protocol.Named{Path: "/p", Value: "hi"}, Want: `'{"path":"/p","room":"r","data":{"message":"hi"}}'`},
 			{Value: protocol.Named{Path: "/outer", Value: protocol.Named{Path: "/inner"}}, Want: `'{"path":"/outer"}'`},
 			{Value: codecs.ErrorData{Message: "no"}, Want: `'{"data":{"error":"no"}}'`},

@@ -50,14 +50,12 @@ func eachWayToRead(t *testing.T, size int, test func(*testing.T, distantLog)) {
 			d.reader = openLog(t, nats.New(servers.ConnectNATS(t, "nats://"+d.proxy.Addr(), natsgo.UserInfo(user, "test"))), size)
 			d.writer.keep.TTL, d.reader.keep.TTL = time.Hour, time.Hour
 			test(t, d)
-			if told := strings.Contains(d.reader.reported(), directGet); told != (user == "leader" && hasBatches()) {
+			if told := strings.Contains(d.reader.reported(), directGet); told != (user == "leader" && servers.NATSHasBatches()) {
 				t.Errorf("reported %q", d.reader.reported())
 			}
 		})
 	}
 }
-
-func hasBatches() bool { return natsserver.VERSION >= "2.12" }
 
 // store adds an entry without waiting for the stream.
 func (d distantLog) store(room, text string) {

@@ -55,7 +55,7 @@ func TestGapOfLargeMessagesCrossesANarrowLink(t *testing.T) {
 		a.count("room", 1, 1)
 		f.skip(count)
 		f.expect("1")
-		if read := proxy.Received() - before; read > 2*count*size {
+		if read := proxy.Received() - before; read > c.allowance(2*count*size) {
 			t.Errorf("the node read %d MB", read>>20)
 		}
 	})
@@ -94,7 +94,7 @@ func TestFollowerTooFarBackCostsNoMoreThanAReplay(t *testing.T) {
 			t.Helper()
 			before, f := proxy.Received(), b.connect(asJSON)
 			f.follow(request, event)
-			if read := proxy.Received() - before; read > most {
+			if read := proxy.Received() - before; read > c.allowance(most) {
 				t.Errorf("%+v: the node read %d KiB", request, read>>10)
 			}
 		}

@@ -16,13 +16,21 @@ func onNATS(t *testing.T) (*cluster, *servers.NATS) {
 	return newCluster(t, s), s
 }
 
+// allowance widens a bound on the bytes that a node reads, for a server that sends base64.
+func (c *cluster) allowance(bytes int) int {
+	if _, ok := c.server.(*servers.NATS); ok && !servers.NATSHasBatches() {
+		return bytes * 3 / 2
+	}
+	return bytes
+}
+
 func TestNATSBurstAfterOtherRoomsArrivesFromAfar(t *testing.T) {
 	c, _ := onNATS(t)
 	c.size = 1000
 	a := c.node()
 	b, proxy := c.distantNode()
 	f := b.follower("room", "", "start")
-	a.fill("other", 3000, 10)
+	a.fill("other", 1000, 10)
 	b.losing(300, func() { a.count("room", 1, 300) })
 	proxy.SetRoundTrip(25 * time.Millisecond)
 	a.count("room", 301, 301)

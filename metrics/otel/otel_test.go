@@ -106,6 +106,26 @@ func TestSamplerSeesTheRoute(t *testing.T) {
 	}
 }
 
+func TestAnyGoroutineMayAskForTheSpanFirst(t *testing.T) {
+	f := start(t)
+	f.ws.Use(func(c *router.Context) {
+		go f.query(c)
+		c.Next()
+	})
+	f.ws.Bind("/save", func(c *router.Context) { c.Error = c.Reply("saved") })
+	client := routertest.Dial(t, f.ws)
+	for range 50 {
+		client.Call("/save", nil)
+		query, message := f.next(), f.next()
+		if query.Name() != "query" {
+			query, message = message, query
+		}
+		if message.Name() != "/save" || !query.Parent().Equal(message.SpanContext()) {
+			t.Fatalf("the query is under %v, and the message's span is %q", query.Parent(), message.Name())
+		}
+	}
+}
+
 func TestHandshakeWithoutASpanGivesNoLink(t *testing.T) {
 	f := start(t)
 	for _, handler := range []http.Handler{f.ws, pollmuxotel.Handler(f.ws)} {

@@ -24,6 +24,9 @@ type NATS struct {
 	t       testing.TB
 }
 
+// NATSHasBatches says whether the server's version is one that is read by direct gets.
+func NATSHasBatches() bool { return natsserver.VERSION >= "2.12" }
+
 // StartNATS chooses the address, and the directory if options have JetStream.
 func StartNATS(t testing.TB, options natsserver.Options) *NATS {
 	options.Host, options.Port, options.NoSigs, options.NoLog = "127.0.0.1", freePort(t), true, true
