@@ -3,19 +3,16 @@ package ctx
 import "github.com/pollmux/pollmux/internal/rooms"
 
 // FollowOption changes where [Context.Follow] begins.
-type FollowOption struct {
-	backlog   int
-	fromStart bool
-}
+type FollowOption rooms.FollowOption
 
 // Backlog makes a Follow without a position begin up to n messages back, as a chat
 // shows recent lines to a newcomer. It gives fewer if the room's history has no
 // more, or if they would fill half of the connection's write queue.
-func Backlog(n int) FollowOption { return FollowOption{backlog: n} }
+func Backlog(n int) FollowOption { return FollowOption(rooms.Backlog(n)) }
 
 // FromStart makes a Follow without a position begin with the room's first message,
 // or else reply "missed". It comes before a Backlog.
-func FromStart() FollowOption { return FollowOption{fromStart: true} }
+func FromStart() FollowOption { return FollowOption(rooms.FromStart()) }
 
 // Follow joins a room that router.WithHistory keeps, and is the reply to the
 // message. From that reply on, the client gets every message of the room once and
@@ -32,7 +29,7 @@ func FromStart() FollowOption { return FollowOption{fromStart: true} }
 func (c *Context) Follow(room, since string, options ...FollowOption) error {
 	request := rooms.FollowRequest{Room: room, Since: since}
 	for _, option := range options {
-		request.Backlog, request.FromStart = option.backlog, request.FromStart || option.fromStart
+		request.Apply(rooms.FollowOption(option))
 	}
 	return c.core().Follow(request)
 }

@@ -74,6 +74,17 @@ func (c *Conn) CatchingUp() bool {
 	return c.delivery().catchingUp
 }
 
+// SetAckTimeout has the kernel end a TCP connection whose peer acknowledges nothing of its
+// output for that long. Where a peer has no way to answer, nothing else tells that it has
+// vanished. It works on Linux, and elsewhere does nothing.
+func (c *Conn) SetAckTimeout(limit time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.phase < deserted {
+		_ = onSocket(c, func(fd int) error { return setAckTimeout(fd, limit) }) // other sockets have no need
+	}
+}
+
 // watchDelivery needs mu.
 func (c *Conn) watchDelivery() *delivery {
 	p := c.needPending()

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -17,14 +18,12 @@ type HandshakeError struct {
 	Status int         // the HTTP status that fits
 	Header http.Header // headers that belong with it, such as Allow; may be nil
 
-	reason string
+	subject string // if it is no WebSocket upgrade
+	reason  string
 }
 
 func (e *HandshakeError) Error() string {
-	if e.reason == "" {
-		return "WebSocket upgrade refused: " + http.StatusText(e.Status)
-	}
-	return "WebSocket upgrade refused: " + e.reason
+	return cmp.Or(e.subject, "WebSocket upgrade") + " refused: " + cmp.Or(e.reason, http.StatusText(e.Status))
 }
 
 // ServeHTTP writes the status, the headers and the error's text.
@@ -99,10 +98,17 @@ func check(w http.ResponseWriter, r *http.Request, s *settings.Settings, u *sett
 		return "", refuse(http.StatusUpgradeRequired, reason, handshake.VersionHeader, "13", "Upgrade", "websocket", "Connection", "Upgrade")
 	case !validKey:
 		return "", refuse(http.StatusBadRequest, "there must be one Sec-WebSocket-Key, of 16 bytes in base64")
-	case (len(s.Origins) > 0 || !s.AnyOriginByDefault) && !handshake.OriginAllowed(r, s.Origins):
-		return "", refuse(http.StatusForbidden, "the origin is not allowed; see router.WithOrigins")
-	case u.Protocol != "" && !slices.Contains(u.Offered, u.Protocol):
-		return "", refuse(http.StatusBadRequest, fmt.Sprintf("the client did not offer the subprotocol %q", u.Protocol))
 	}
-	return key, nil
+	return key, checkClient(r, s, u)
+}
+
+// checkClient has the checks that all transports share.
+func checkClient(r *http.Request, s *settings.Settings, u *settings.Upgrade) *HandshakeError {
+	switch {
+	case (len(s.Origins) > 0 || !s.AnyOriginByDefault) && !handshake.OriginAllowed(r, s.Origins):
+		return refuse(http.StatusForbidden, "the origin is not allowed; see router.WithOrigins")
+	case u.Protocol != "" && !slices.Contains(u.Offered, u.Protocol):
+		return refuse(http.StatusBadRequest, fmt.Sprintf("the client did not offer the subprotocol %q", u.Protocol))
+	}
+	return nil
 }

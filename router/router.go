@@ -20,6 +20,7 @@ import (
 
 	"github.com/pollmux/pollmux/internal/server"
 	"github.com/pollmux/pollmux/internal/settings"
+	"github.com/pollmux/pollmux/internal/transport/session"
 )
 
 // Router upgrades HTTP requests and routes the messages of their connections. It is
@@ -27,6 +28,7 @@ import (
 // Router is the same as one from New without options.
 type Router struct {
 	core
+	held session.Holder // event streams that stay with net/http
 
 	mu          sync.Mutex // guards the rest
 	descriptors []*RouteDescriptor

@@ -95,6 +95,11 @@ func (r *Router) UpgradeFunc(res http.ResponseWriter, req *http.Request, serve r
 	return r.Native().UpgradeFunc(res, req, serve, options...)
 }
 
+// ServeEvents is [router.Router.ServeEvents].
+func (r *Router) ServeEvents(res http.ResponseWriter, req *http.Request, rooms []string, options ...router.FollowOption) error {
+	return r.Native().ServeEvents(res, req, rooms, options...)
+}
+
 // Publish is [router.Router.Publish].
 func (r *Router) Publish(room string, data any) error { return r.Native().Publish(room, data) }
 

@@ -29,14 +29,13 @@ type rareDetails struct {
 	mu      sync.Mutex
 	values  map[string]any // always under mu
 	matched *string        // the path that match matched, if that has been changed since
-	notes
+	notes   *notes         // always under mu
 
 	number atomic.Uint64              // behind MessageID; set once, on demand
 	scope  atomic.Pointer[exec.Scope] // set by NextWith, or else once, on demand
 	origin *Context                   // of a derived Context, which has only this and scope
 }
 
-// notes are always used under mu.
 type notes struct {
 	key      string
 	badData  error  // the last that Unmarshal returned
@@ -99,14 +98,20 @@ func (c *Context) notes() notes {
 	}
 	rare.mu.Lock()
 	defer rare.mu.Unlock()
-	return rare.notes
+	if rare.notes == nil {
+		return notes{}
+	}
+	return *rare.notes
 }
 
 func (c *Context) note(change func(*notes)) {
 	rare := c.rare()
 	rare.mu.Lock()
 	defer rare.mu.Unlock()
-	change(&rare.notes)
+	if rare.notes == nil {
+		rare.notes = new(notes)
+	}
+	change(rare.notes)
 }
 
 func (d *details) setPath(path string) {

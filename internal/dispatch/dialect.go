@@ -32,12 +32,20 @@ func (s *Socket) opened(refusal *protocol.Error) {
 	}
 }
 
-// dialect returns the socket's own codec if that is a protocol.Dialect, and otherwise nil.
-func (s *Socket) dialect() *protocol.Codec {
+// imposed returns the codec that the socket's transport has given it, or nil.
+func (s *Socket) imposed() *protocol.Codec {
 	if s.chosen != 0 {
-		if own := s.endpoint.encodings()[s.chosen-1].codec; own.Dialect != nil {
-			return own
+		if own := s.endpoint.encodings()[s.chosen-1]; own.imposed {
+			return own.codec
 		}
+	}
+	return nil
+}
+
+// dialect returns the imposed codec if that is a protocol.Dialect, and otherwise nil.
+func (s *Socket) dialect() *protocol.Codec {
+	if own := s.imposed(); own != nil && own.Dialect != nil {
+		return own
 	}
 	return nil
 }

@@ -107,6 +107,9 @@ func (e *Endpoint) Run(kind schedule.Kind, c *Context) { c.descend(e.list(kind).
 // Impose returns the Encoding with which a transport gives its sockets a codec of its
 // own. That reads their messages wherever the chain comes to any codec.
 func (e *Endpoint) Impose(c codecs.Codec) *Encoding {
+	if i := indexOf(e.encodings(), c.Info().Protocol); i >= 0 {
+		return e.encodings()[i]
+	}
 	enc := NewEncoding(c)
 	enc.imposed = true
 	return e.addEncoding(enc)

@@ -38,7 +38,7 @@ func (a *app) Job(spare exec.Job, kind schedule.Kind, t protocol.Type, payload [
 		return st.session, st.session.Run()
 	}
 	routes := s.endpoint.list(kind).Table()
-	if st.session != nil || t == 0 && routes.Empty() {
+	if !a.HasHooks() || t == 0 && routes.Empty() {
 		if kind == schedule.OpenHook {
 			s.opened(nil)
 		}
@@ -63,6 +63,8 @@ func (a *app) Job(spare exec.Job, kind schedule.Kind, t protocol.Type, payload [
 	j.context = s.newContext(j, initial)
 	return j, &j.run
 }
+
+func (a *app) HasHooks() bool { return !a.noHandlers }
 
 func (a *app) Flush() { a.member.CatchUp() }
 

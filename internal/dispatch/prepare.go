@@ -16,6 +16,8 @@ type Opening struct {
 	settings.Upgrade
 	// Serve, if set, gets the connection in place of the routes, codecs and hooks.
 	Serve SessionFunc
+	// NoHandlers is for a connection that only receives.
+	NoHandlers bool
 	// Codec, if set, comes from Endpoint.Impose.
 	Codec *Encoding
 	// Facts, if set, stand for a request that is over, which may then be nil.
@@ -26,7 +28,7 @@ type Opening struct {
 // subprotocol to confirm, and what a transport opens.
 func (e *Endpoint) Prepare(s *Socket, r *http.Request, o *Opening) (confirmed string, _ *exec.Conn, _ exec.App) {
 	s.endpoint, s.serial = e, serials.Add(1)
-	confirmed = o.Protocol
+	s.noHandlers, confirmed = o.NoHandlers || o.Serve != nil, o.Protocol
 	if confirmed == "" && (o.Serve != nil || e.namesCodec(o.Suggested) || !slices.ContainsFunc(o.Offered, e.namesCodec)) {
 		confirmed = o.Suggested // unless the client would then not hear which codec it has
 	}

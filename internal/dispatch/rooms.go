@@ -74,7 +74,7 @@ func (s *Socket) Join(room string) error {
 
 // roomCodec returns the codec that the connection used last, or nil.
 func (s *Socket) roomCodec() *protocol.Codec {
-	if own := s.dialect(); own != nil {
+	if own := s.imposed(); own != nil {
 		return own
 	}
 	if enc := s.encoding.Load(); enc != nil {

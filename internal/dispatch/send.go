@@ -143,7 +143,7 @@ func contentOf(format *protocol.Codec) content {
 
 func (s *Socket) write(valve *exec.Valve, t protocol.Type, what content, payload []byte) error {
 	if what != checkedText {
-		if own := s.dialect(); own != nil {
+		if own := s.imposed(); own != nil {
 			return s.enclose(valve, own, what, payload)
 		}
 	}

@@ -18,6 +18,7 @@ type Socket struct {
 	facts         handshake.Facts
 	serial        uint64
 	chosen        uint8 // 1 + the index of the endpoint's encoding that is its own, or 0
+	noHandlers    bool  // neither hooks nor routes are for it
 	offeredOthers bool  // it offered subprotocols, and none is that of a codec known then
 
 	messages  uint32        // counts those that have started; owned by the loop

@@ -17,6 +17,8 @@ type App interface {
 	// Job prepares work, or returns nil if there is none. t is 0 for hooks. payload stays
 	// valid until the Job has been done. spare is nil, or an earlier Job to fill in again.
 	Job(spare Job, kind schedule.Kind, t protocol.Type, payload []byte) (Job, *Run)
+	// HasHooks reports whether the router's hooks are for this connection.
+	HasHooks() bool
 	// StillHere tells a client whose pings go unread that the server is alive.
 	StillHere()
 	// Flush sends what must go before the close.

@@ -140,6 +140,14 @@ func (g *Group) Open(c *Conn, app App, t Transport, greeting []byte, attach Atta
 	return conn, err
 }
 
+// AwaitOpen returns when the connection in a place that Open has returned has had its
+// first turn. From then on it can be used as a handler would.
+func AwaitOpen(place *netpoll.Conn) {
+	opened := make(chan struct{})
+	place.Post(func() { close(opened) })
+	<-opened
+}
+
 func (g *Group) leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()

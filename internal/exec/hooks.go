@@ -73,7 +73,7 @@ func (g *gate) leave() {
 // startHooks runs the hooks of a gate, or has c wait there. It reports whether this
 // goroutine still has the loop.
 func (c *Conn) startHooks(t *netpoll.Turn, g *gate) bool {
-	if c.session() == nil && !g.pass(c, c.waitsAtGate()) {
+	if c.app.HasHooks() && !g.pass(c, c.waitsAtGate()) {
 		c.needTransient().waitsAt = g
 		return true
 	}

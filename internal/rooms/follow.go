@@ -19,6 +19,23 @@ type FollowRequest struct {
 	Reply codecs.ID
 }
 
+// FollowOption is ctx.FollowOption.
+type FollowOption struct {
+	backlog   int
+	fromStart bool
+}
+
+// Backlog returns the option that sets FollowRequest.Backlog.
+func Backlog(n int) FollowOption { return FollowOption{backlog: n} }
+
+// FromStart returns the option that sets FollowRequest.FromStart.
+func FromStart() FollowOption { return FollowOption{fromStart: true} }
+
+// Apply changes the request as an option says.
+func (r *FollowRequest) Apply(option FollowOption) {
+	r.Backlog, r.FromStart = option.backlog, r.FromStart || option.fromStart
+}
+
 // Follow is Join for a kept room that also writes, in one piece, "start" or
 // "missed" and the messages from there to the head. It replaces an earlier Join
 // or Follow of the room. After an error, nothing has changed or been written.

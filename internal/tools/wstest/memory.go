@@ -61,6 +61,13 @@ func (r memoryRelay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 
 func relayInput(client *websocket.Conn, link *memory.Conn) {
 	client.SetCloseHandler(func(int, string) error { return nil }) // the router answers
+	pong := client.PingHandler()
+	client.SetPingHandler(func(data string) error {
+		for link.Held(nil) > 0 { // as on a socket, a pong means that all before its ping has been read
+			time.Sleep(time.Millisecond)
+		}
+		return pong(data)
+	})
 	for {
 		kind, payload, err := client.ReadMessage()
 		if closed, ok := errors.AsType[*websocket.CloseError](err); ok && closed.Code != websocket.CloseAbnormalClosure {

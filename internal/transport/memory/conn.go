@@ -53,6 +53,9 @@ func (m *Conn) Open(group *exec.Group, conn *exec.Conn, app exec.App, framing pr
 	return err
 }
 
+// Net returns the connection's place on its worker, once Open has returned.
+func (m *Conn) Net() *netpoll.Conn { return m.net }
+
 // Read implements exec.Transport.
 func (m *Conn) Read(t *netpoll.Turn, want exec.Want) (protocol.Message, exec.Input) {
 	next, input, end := m.read(t.Closed(), want)

@@ -3,13 +3,20 @@ package session
 import (
 	"context"
 	"net/http"
+	"sync"
 	"time"
 )
+
+// Holder holds requests. Its zero value is ready, and it is safe for concurrent use.
+type Holder struct {
+	mu      sync.Mutex
+	servers map[*http.Server]context.Context // each ends at its server's Shutdown
+}
 
 // Hold prepares for a request that may take as long as d to answer, whatever the http.Server's
 // WriteTimeout. The context ends with the request, and when that server begins its Shutdown,
 // which would otherwise wait for the request.
-func (t *Table) Hold(w http.ResponseWriter, r *http.Request, d time.Duration) (context.Context, context.CancelFunc) {
+func (t *Holder) Hold(w http.ResponseWriter, r *http.Request, d time.Duration) (context.Context, context.CancelFunc) {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(d)) // not every writer can
 	ctx, cancel := context.WithCancel(r.Context())
 	srv, ok := ctx.Value(http.ServerContextKey).(*http.Server)
@@ -20,12 +27,15 @@ func (t *Table) Hold(w http.ResponseWriter, r *http.Request, d time.Duration) (c
 	return ctx, func() { stop(); cancel() }
 }
 
-func (t *Table) untilShutdown(srv *http.Server) context.Context {
+func (t *Holder) untilShutdown(srv *http.Server) context.Context {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.servers[srv] == nil {
 		ctx, cancel := context.WithCancel(context.Background())
 		srv.RegisterOnShutdown(cancel)
+		if t.servers == nil {
+			t.servers = map[*http.Server]context.Context{}
+		}
 		t.servers[srv] = ctx
 	}
 	return t.servers[srv]

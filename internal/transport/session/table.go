@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
-	"net/http"
 	"sync"
 	"time"
 
@@ -45,12 +44,12 @@ type Session interface {
 
 // Table has the sessions of one transport on one node. It is safe for concurrent use.
 type Table struct {
+	Holder
 	node   *cluster.Node
 	method string
 
 	mu      sync.Mutex // guards the rest, and the entries
 	entries map[string]*entry
-	servers map[*http.Server]context.Context // each ends at its server's Shutdown
 }
 
 type entry struct {
@@ -65,7 +64,7 @@ type entry struct {
 func NewTable(node *cluster.Node, name string) *Table {
 	t := &Table{
 		node: node, method: "session." + name,
-		entries: map[string]*entry{}, servers: map[*http.Server]context.Context{},
+		entries: map[string]*entry{},
 	}
 	node.Handle(t.method, t.serveCall)
 	return t
