@@ -27,9 +27,9 @@ func WithWorkers(n int) Option {
 }
 
 // WithMaxBlocked bounds the handlers that are off the event loop at one time. At
-// total, a handler that has been blocking is skipped with ErrBusy, and tried again
-// now and then. At perConn, that connection's further messages wait. The defaults
-// are 100,000 and 256.
+// total, a handler that has four runs off the loop already is skipped with ErrBusy.
+// Open hooks may take half of total and close hooks a quarter; further ones wait. At
+// perConn, that connection's further messages wait. The defaults are 100,000 and 256.
 func WithMaxBlocked(total, perConn int) Option {
 	return func(s *settings.Settings) {
 		s.MaxBlocked = positive("WithMaxBlocked: total", total)
@@ -48,8 +48,8 @@ func WithMaxMessageSize(bytes int) Option {
 	return func(s *settings.Settings) { s.MaxMessageSize = positive("WithMaxMessageSize: bytes", bytes) }
 }
 
-// WithMaxWriteQueue bounds the bytes that wait for one client to read. At half,
-// reading from it pauses. At the bound a sender waits, and a publisher closes it
+// WithMaxWriteQueue bounds the bytes that wait for one client to read. From half on,
+// its messages start only as it reads. At the bound a sender waits, and a publisher closes it
 // with 1008. Sends and publishes each have this much. The default is 4 MiB.
 func WithMaxWriteQueue(bytes int) Option {
 	return func(s *settings.Settings) { s.MaxWriteQueue = positive("WithMaxWriteQueue: bytes", bytes) }
