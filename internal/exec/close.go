@@ -145,6 +145,10 @@ func (c *Conn) finish() {
 	if p := c.transient; p != nil && p.timer != nil {
 		p.timer.Stop()
 	}
+	c.set(finished)
+	if c.knownOutput() != nil {
+		c.accountOutput(0)
+	}
 	c.accountMemory(0)
 	c.group.leave()
 }

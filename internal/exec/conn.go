@@ -41,11 +41,12 @@ type Conn struct {
 type fact uint32
 
 const (
-	closed  fact = 1 << iota // contexts are cancelled and sends fail; set under mu
-	barred                   // no handler but a close hook may be entered
-	tooSlow                  // an Offer was refused
-	watched                  // the application would notice a close, by Done or by Err
-	ordered                  // whatever the group's limits say
+	closed   fact = 1 << iota // contexts are cancelled and sends fail; set under mu
+	barred                    // no handler but a close hook may be entered
+	tooSlow                   // an Offer was refused
+	watched                   // the application would notice a close, by Done or by Err
+	finished                  // nothing of it counts any more
+	ordered                   // whatever the group's limits say
 )
 
 func (c *Conn) is(f fact) bool { return fact(c.facts.Load())&f != 0 }

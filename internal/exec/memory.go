@@ -33,7 +33,7 @@ func (c *Conn) heldIn() int {
 	return c.transient.heldIn
 }
 
-// heldOut returns the bytes of the write queue that are counted.
+// heldOut returns the bytes of the write queue at the last look.
 func (c *Conn) heldOut() int64 {
 	if o := c.knownOutput(); o != nil {
 		return o.queued.Load()
@@ -48,11 +48,14 @@ func (c *Conn) accountOutput(moreWaiting int) {
 	o := c.needOutput()
 	c.mu.Lock()
 	queued := int64(c.transport.Queued())
-	growth := queued - o.queued.Swap(queued)
-	o.taken.Add(max(-growth, 0))
+	o.taken.Add(max(o.queued.Swap(queued)-queued, 0))
 	o.waiting += moreWaiting
 	held := int(queued) + o.waiting
-	c.group.buffered.Add(growth + int64(moreWaiting))
+	if c.is(finished) {
+		held = 0 // a sender may not have noticed yet
+	}
+	c.group.buffered.Add(int64(held - o.counted))
+	o.counted = held
 	c.mu.Unlock()
 	if c.group.overShare(held) {
 		c.Close(protocol.TryAgainLater, "the server is short of memory for write queues")

@@ -13,9 +13,10 @@ import (
 // output is the state of a connection that has had a write queue.
 type output struct {
 	// These change under Conn.mu.
-	queued  atomic.Int64 // bytes of the queue that are counted in group.buffered
+	queued  atomic.Int64 // bytes of the queue at the last look
 	taken   atomic.Int64 // grows by at most what the client takes from the queue
-	waiting int          // bytes that waiting senders hold, which are counted too
+	waiting int          // bytes that waiting senders hold
+	counted int          // of both, in group.buffered
 
 	senders waitlist // wait for room in the queue
 	streams waitlist // wait for the client to catch up, and keep no sender waiting
