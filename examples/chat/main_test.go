@@ -113,6 +113,7 @@ func TestBadMessagesAreExplained(t *testing.T) {
 		{"/join", inRoom{}, "room must have"},
 		{"/join", inRoom{Room: strings.Repeat("r", maxName+1)}, "room must have"},
 		{"/join", []int{1}, "cannot unmarshal"},
+		{"/join", map[string]any{"room": "r", "since": 7}, "invalid data"},
 		{"/say", saying{Text: "t"}, "room must have"},
 		{"/say", saying{inRoom{"r"}, " \n"}, "text must have"},
 		{"/say", saying{inRoom{"r"}, strings.Repeat("t", maxText+1)}, "text must have"},

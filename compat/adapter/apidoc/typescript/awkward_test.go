@@ -84,7 +84,7 @@ type (
 	}
 
 	// These have names that TypeScript or the generated file has taken.
-	Api    struct{ Version int } //nolint:revive,staticcheck // the very name
+	Api    struct{ Version int } //nolint:revive // the very name
 	object struct{ Key string }
 )
 
