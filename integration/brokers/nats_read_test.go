@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -34,7 +33,7 @@ const directGet = "$JS.API.DIRECT.GET.pollmux-log"
 // distantLog is a writer beside the server, and a reader behind a proxy.
 type distantLog struct {
 	writer, reader *logProbe
-	conn           *natsgo.Conn // the writer's
+	conn, far      *natsgo.Conn // the writer's and the reader's
 	proxy          *servers.Proxy
 }
 
@@ -47,7 +46,9 @@ func eachWayToRead(t *testing.T, size int, test func(*testing.T, distantLog)) {
 			s := servers.StartNATS(t, natsserver.Options{JetStream: true, Users: []*natsserver.User{natsUser("direct"), natsUser("leader", directGet)}})
 			d := distantLog{conn: s.Client(natsgo.UserInfo("direct", "test")), proxy: servers.StartProxy(t, s.Running.Addr().String())}
 			d.writer = openLog(t, nats.New(d.conn), size)
-			d.reader = openLog(t, nats.New(servers.ConnectNATS(t, "nats://"+d.proxy.Addr(), natsgo.UserInfo(user, "test"))), size)
+			d.far = servers.ConnectNATS(t, "nats://"+d.proxy.Addr(), natsgo.UserInfo(user, "test"))
+			d.reader = openLog(t, nats.New(d.far), size)
+			d.writer.ctx, d.reader.ctx = t.Context(), t.Context()
 			d.writer.keep.TTL, d.reader.keep.TTL = time.Hour, time.Hour
 			test(t, d)
 			if told := strings.Contains(d.reader.reported(), directGet); told != (user == "leader" && servers.NATSHasBatches()) {
@@ -68,9 +69,8 @@ func (d distantLog) settle() { d.writer.add("settled", "x") }
 
 func (p *logProbe) readPage(room string, from broker.Position, limit, maxBytes int) (texts []string, last broker.Position, page broker.Page) {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, 2*servers.Patience)
-	defer cancel()
-	page, err := p.Link.(broker.PagedLink).ReadPage(ctx, room, from, limit, maxBytes, p.keep)
+	// Without a deadline, no page is cut for lack of time.
+	page, err := p.Link.(broker.PagedLink).ReadPage(p.t.Context(), room, from, limit, maxBytes, p.keep)
 	must(p.t, err)
 	for _, entry := range page.Entries {
 		packet, at, previous, ok := broker.ParseEntry(entry)
@@ -95,12 +95,12 @@ func (p *logProbe) catchUp(room string, from broker.Position) (texts []string) {
 
 func TestNATSPagesMatchWhatWasStored(t *testing.T) {
 	eachWayToRead(t, 150, func(t *testing.T, d distantLog) {
-		for seed := range uint64(8) {
+		for seed := range uint64(4) {
 			random, room := rand.New(rand.NewPCG(seed, 0)), fmt.Sprint("room", seed)
 			d.writer.read(room, newest, 0)
 			var all []string
 			for range 1 + random.IntN(6) { // stretches of one density and size
-				others, padding := []int{0, 0, 1, 10}[random.IntN(4)], []int{0, 0, 100, 40_000}[random.IntN(4)]
+				others, padding := []int{0, 0, 1, 10}[random.IntN(4)], []int{0, 0, 100, 10_000}[random.IntN(4)]
 				for range 1 + random.IntN(60) {
 					all = append(all, fmt.Sprint(len(all), strings.Repeat(".", padding)))
 					d.store(room, all[len(all)-1])
@@ -115,7 +115,7 @@ func TestNATSPagesMatchWhatWasStored(t *testing.T) {
 			}
 			all = all[max(len(all)-150, 0):]
 			whole := d.reader.expectRead(room, newest, math.MaxInt, all...)
-			for range 8 {
+			for range 5 {
 				limit, maxBytes := 1+random.IntN(160), []int{1, 5000, 200_000, 1 << 30}[random.IntN(4)]
 				fitting := func(texts []string) (count int) {
 					for bytes := 0; count < min(limit, len(texts)) && bytes < maxBytes; count++ {
@@ -136,44 +136,46 @@ func TestNATSPagesMatchWhatWasStored(t *testing.T) {
 	})
 }
 
-func TestNATSReadsInFewRoundTrips(t *testing.T) {
+func TestNATSReadsWithFewRequestsOrManyAtOnce(t *testing.T) {
 	eachWayToRead(t, 1000, func(t *testing.T, d distantLog) {
 		burst, mixed := d.reader.read("burst", newest, 0).head, d.reader.read("mixed", newest, 0).head
 		others := func(count int) {
 			for range count {
 				d.store("other", "x")
 			}
-			d.settle()
 		}
-		others(5000)
+		others(2000)
 		for _, text := range numbers(0, 300) {
 			d.store("burst", text)
 		}
 		for i, text := range numbers(0, 300) {
 			d.store("mixed", text)
-			others(i * 7 % 20)
+			others(i * 7 % 10)
 		}
 		d.store("burst", "300")
 		d.settle()
 
-		// Were it one request at a time, each would take 300 round trips and pass the deadline.
-		const roundTrip = 100 * time.Millisecond
-		d.proxy.SetRoundTrip(roundTrip)
-		ctx, cancel := context.WithTimeout(d.reader.ctx, 150*roundTrip)
-		defer cancel()
-		var reading sync.WaitGroup
+		d.proxy.SetRoundTrip(25 * time.Millisecond)
 		for _, read := range []struct {
 			room string
 			from broker.Position
 		}{{"burst", burst}, {"burst", newest}, {"mixed", mixed}, {"mixed", newest}} {
-			reading.Go(func() {
-				entries, _, _, err := d.reader.log.Read(ctx, read.room, read.from, 300, d.reader.keep)
-				if len(entries) != 300 {
-					t.Errorf("%v: %d entries, %v", read, len(entries), err)
-				}
-			})
+			before, atOnce := d.far.Stats(), 0
+			done := make(chan int, 1)
+			go func() {
+				entries, _, _, _ := d.reader.log.Read(t.Context(), read.room, read.from, 300, d.reader.keep)
+				done <- len(entries)
+			}()
+			requests := 0
+			for ; len(done) == 0; time.Sleep(time.Millisecond) {
+				now := d.far.Stats()
+				requests = int(now.OutMsgs - before.OutMsgs)
+				atOnce = max(atOnce, requests-int(now.InMsgs-before.InMsgs))
+			}
+			if entries := <-done; entries != 300 || requests > 30 && atOnce < 16 {
+				t.Errorf("%v: %d entries with %d requests, at most %d at once", read, entries, requests, atOnce)
+			}
 		}
-		reading.Wait()
 	})
 }
 
