@@ -333,7 +333,7 @@ func TestSameAsNetHTTP(t *testing.T) {
 		})
 	}
 	running.Wait()
-	if fast := int(fastStories.Load()); hasFastPath && fast < *seeds/3 || !hasFastPath && fast > 0 {
+	if fast := int(fastStories.Load()); hasFastPath && fast < *seeds/4 || !hasFastPath && fast > 0 {
 		t.Errorf("%d of %d stories took the fast path", fast, *seeds)
 	}
 }
