@@ -13,7 +13,9 @@ func (h *Hub) Conns(name string) []Conn {
 	members := make([]*member, 0, to.size)
 	for _, s := range to.shards {
 		s.lane.mu.Lock()
-		members = append(members, s.members...)
+		for i := range s.members.Len() {
+			members = append(members, *s.members.At(i))
+		}
 		s.lane.mu.Unlock()
 	}
 	conns := make([]Conn, len(members))

@@ -44,7 +44,7 @@ type lane struct {
 type shard struct {
 	room    *room
 	lane    *lane
-	members []*member
+	members table.List[*member]
 	waiting []numbered // ascending
 	next    *shard     // in the lane's queue
 
@@ -67,32 +67,31 @@ func newLane(limit int) *lane {
 
 // add returns the index of the new member.
 func (s *shard) add(m *member) int32 {
-	s.members = append(s.members, m)
-	return int32(len(s.members) - 1)
+	s.members.Push(m)
+	return int32(s.members.Len() - 1)
 }
 
 // remove fills the place at index with the last member.
 func (s *shard) remove(index int32) {
-	last := len(s.members) - 1
-	moved := s.members[last]
+	moved := *s.members.At(s.members.Len() - 1)
 	for seat := range moved.seats() {
 		if seat.shard == s {
 			seat.index = index
 			break
 		}
 	}
-	s.members[index], s.members[last] = moved, nil
-	s.members = s.members[:last]
-	if table.WorthShrinking(last, cap(s.members)) {
-		s.members = append([]*member(nil), s.members...)
-	}
+	*s.members.At(int(index)) = moved
+	s.members.Pop()
 }
 
 // before copies the members just before index end, and returns how many are before those.
 func (s *shard) before(end int, into *[membersPerStep]*member) (members []*member, left int) {
-	end = min(end, len(s.members))
+	end = min(end, s.members.Len())
 	left = max(end-len(into), 0)
-	return into[:copy(into[:], s.members[left:end])], left
+	for i := range end - left {
+		into[i] = *s.members.At(left + i)
+	}
+	return into[:end-left], left
 }
 
 // after returns the waiting publications with a higher number.
@@ -108,7 +107,7 @@ func (s *shard) after(number uint64) []numbered {
 func (s *shard) push(p *publication) {
 	l := s.lane
 	l.mu.Lock()
-	if len(s.members) == 0 {
+	if s.members.Len() == 0 {
 		l.mu.Unlock()
 		return
 	}
@@ -121,7 +120,7 @@ func (s *shard) push(p *publication) {
 	}
 	var poster Conn
 	if l.poster == nil {
-		poster = s.members[0].conn
+		poster = (*s.members.At(0)).conn
 		l.poster = poster
 	}
 	l.mu.Unlock()
@@ -181,7 +180,7 @@ func (l *lane) step() (more bool) {
 		return false
 	}
 	if s.upTo == 0 {
-		s.upTo, s.unvisited = s.waiting[len(s.waiting)-1].number, len(s.members)
+		s.upTo, s.unvisited = s.waiting[len(s.waiting)-1].number, s.members.Len()
 	}
 	var few [membersPerStep]*member
 	members, left := s.before(s.unvisited, &few)

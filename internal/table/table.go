@@ -1,5 +1,5 @@
-// Package table has a map that gives memory back as it empties, which a plain
-// map never does.
+// Package table has a map and a list that give memory back as they empty, which a
+// plain map or slice never does.
 package table
 
 import (
