@@ -19,6 +19,8 @@ const (
 	coder      = servers.Coder
 	uws        = servers.UWS
 	centrifuge = servers.Centrifuge
+	plainHTTP  = servers.PlainHTTP
+	goSSE      = servers.GoSSE
 
 	// onNetHTTP labels pollmux on a listener of package net.
 	onNetHTTP = "pollmux, net.Listen"
@@ -28,7 +30,7 @@ const (
 
 var (
 	goPeers    = []string{gorilla, gws, nbio, coder}
-	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge}
+	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge, plainHTTP, goSSE}
 	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
 	// closest are the libraries that come nearest to pollmux on most rows.
 	closest = []string{pollmux, gorilla, gws, nbio, uws}

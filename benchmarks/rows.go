@@ -30,6 +30,7 @@ func sections() []section {
 		{title: "Connections", rows: connectionRows()},
 		{title: "Plain HTTP", rows: httpRows()},
 		{title: "Rooms", rows: slices.Concat(roomRows(), historyRows())},
+		{title: "Server-Sent Events", rows: eventRows()},
 		{title: "pollmux alone", rows: ownRows(), alone: true},
 	}
 }
@@ -206,6 +207,23 @@ func historyRows() []row {
 		historyRow("follow-16", "Publish to 10,000 followers, bursts of 16", 16, measureTraffic, cpuPerDelivery, 0.5),
 		historyRow("follow-idle", "10,000 idle followers", 1, measureIdle, bytesPerConn, 0.1).times(1),
 		historyRow("recover", "10,000 followers return and recover 20 messages", 20, measureRecovery, cpuPerReturn, 0.5),
+	}
+}
+
+func eventRows() []row {
+	streams := func(depth int) []entrant {
+		return workload(servers.Events, load.Events, depth).at(10_000).with(func(e *entrant) { e.spec.Work.Events = true }).on(pollmux, plainHTTP, goSSE)
+	}
+	deliveryRow := func(name, title string, depth int, limit float64) row {
+		return row{
+			name: name, title: title, entrants: streams(depth), rounds: 3, measure: measureTraffic, metrics: []metric{cpuPerDelivery, p99, busy},
+			targets: []target{ratio(cpuPerDelivery, limit, plainHTTP), ratio(cpuPerDelivery, limit, goSSE)},
+		}
+	}
+	return []row{
+		deliveryRow("events-1", "Publish to 10,000 streams, singly", 1, 0.7),
+		deliveryRow("events-16", "Publish to 10,000 streams, bursts of 16", 16, 0.15),
+		idleRow("events-idle", "10,000 idle streams", streams(1), atMost(bytesPerConn, 700)),
 	}
 }
 

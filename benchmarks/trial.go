@@ -82,7 +82,7 @@ func (t *trial) dial(conns int) *load.Fleet {
 	if t.err != nil {
 		return nil
 	}
-	target := load.Target{URL: "ws://" + t.server.Addr + "/ws", Conns: conns, Deflate: t.spec.Deflate}
+	target := load.Target{URL: "ws://" + t.server.Addr + "/ws", Conns: conns, Deflate: t.spec.Deflate, Events: t.spec.App == servers.Events}
 	if t.wss {
 		target.URL = "wss://" + t.server.Addr + "/ws"
 		target.TLS = &tls.Config{InsecureSkipVerify: true} // our own child, on loopback

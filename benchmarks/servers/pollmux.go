@@ -69,7 +69,11 @@ func startPollmux(spec Spec) (Server, error) {
 	}
 
 	routes := mux.NewRouter()
-	routes.Handle("/ws", ws)
+	if spec.App == Events {
+		routes.Handle("/ws", app.Events(ws))
+	} else {
+		routes.Handle("/ws", ws)
+	}
 	if spec.Work.Page {
 		routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, Page) })
 	}

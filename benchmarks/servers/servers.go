@@ -22,6 +22,8 @@ const (
 	Coder      = "coder"
 	UWS        = "uws"
 	Centrifuge = "centrifuge"
+	PlainHTTP  = "net/http"
+	GoSSE      = "go-sse"
 )
 
 // App is what a server does with a message.
@@ -33,6 +35,8 @@ const (
 	Routed    App = "routed"
 	Broadcast App = "broadcast"
 	Follow    App = "follow"
+	// Events publishes what a WebSocket sends to streams of Server-Sent Events.
+	Events App = "events"
 	// Crowd is Join, and publishes to the room or disconnects it when told to.
 	Crowd App = "crowd"
 )
@@ -102,6 +106,10 @@ func Start(spec Spec) (Server, error) {
 		server.Addr, err = startGWS(spec)
 	case NBIO:
 		server.Addr, err = startNBIO(spec)
+	case PlainHTTP:
+		server.Addr, err = serveHTTP(spec, netListen, plainEvents())
+	case GoSSE:
+		server.Addr, err = serveHTTP(spec, netListen, goSSEEvents())
 	case Coder:
 		server.Addr, err = serveHTTP(spec, netListen, coderHandler(spec))
 	default:

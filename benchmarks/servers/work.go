@@ -33,6 +33,7 @@ type Work struct {
 	Timeout   time.Duration // middleware derives a context
 	Metrics   bool          // pollmux's Prometheus middleware times each message
 	Page      bool          // the server answers GET / with Page
+	Events    bool          // the members are event streams
 	History   bool          // the room is kept, as Follow needs
 	Crowd     bool          // the server knows the App of that name
 }

@@ -50,6 +50,7 @@ func serve(ctx context.Context, args []string) error {
 	routers := newRouters(config)
 	routes := mux.NewRouter()
 	routes.Handle("/", routers[load.Echo])
+	routes.Handle("/"+string(load.Events), app.Events(routers[load.Events]))
 	for mode, ws := range routers {
 		routes.Handle("/"+string(mode), ws)
 	}

@@ -21,6 +21,7 @@ type conn struct {
 	fresh      bool // bytes may have come in with the handshake
 	closed     bool
 	deflate    bool
+	events     bool   // it is an event stream, and sends nothing
 	partial    []byte // the start of a frame
 	fragments  []byte // the start of a message
 	fragmented bool
@@ -77,7 +78,7 @@ func (w *wire) Close() error {
 // send never blocks once a loop has adopted c. A failure shows up later, as the end of the connection.
 func (c *conn) send(frames []byte) {
 	switch {
-	case c.closed:
+	case c.closed, c.events:
 	case c.tls != nil:
 		_, _ = c.tls.Write(frames)
 	default:
@@ -138,7 +139,10 @@ func (c *conn) parse(data []byte) {
 		c.partial = append(c.partial, data...)
 		data = c.partial
 	}
-	for !c.closed {
+	if c.events {
+		data = c.parseEvents(data)
+	}
+	for !c.closed && !c.events {
 		header, size := parseHeader(data)
 		if header == 0 {
 			break

@@ -28,7 +28,10 @@ const (
 // Target says where to connect, and how. URLs, header values and set-up messages
 // may hold the Placeholder.
 type Target struct {
-	URL string
+	// Events makes each connection but the first a stream of Server-Sent Events from the
+	// same URL. That suits the plans Broadcast, whose publisher is the first, and Idle.
+	Events bool
+	URL    string
 	// Also has the URLs of further nodes. Connections go to each in turn.
 	Also   []string
 	Conns  int
@@ -155,7 +158,7 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 	if err := plan.Validate(); err != nil {
 		return Result{}, err
 	}
-	if (plan.Mode == Broadcast || plan.follows()) && len(f.loops) > 1 {
+	if (plan.Broadcasts() || plan.follows()) && len(f.loops) > 1 {
 		return Result{}, errors.New("a room runs on one loop")
 	}
 	if f.size == 0 || ctx.Err() != nil {
@@ -168,7 +171,7 @@ func (f *Fleet) Run(ctx context.Context, plan Plan) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	if plan.Mode == Broadcast {
+	if plan.Broadcasts() {
 		if err := awaitMembers(ctx, f.loops[0], script); err != nil {
 			return Result{}, err
 		}

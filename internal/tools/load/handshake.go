@@ -81,6 +81,8 @@ type dialer struct {
 	address string
 	secure  *tls.Config // nil for ws
 	request []byte      // up to the value of the key
+
+	eventsRequest []byte
 }
 
 func newDialer(target Target) (*dialer, error) {
@@ -120,6 +122,11 @@ func newDialer(target Target) (*dialer, error) {
 	}
 	request.WriteString("Sec-WebSocket-Key: ")
 	d.request = request.Bytes()
+
+	events := bytes.NewBufferString(fmt.Sprintf("GET %s HTTP/1.0\r\nHost: %s\r\nAccept: text/event-stream\r\n", u.RequestURI(), cmp.Or(header.Get("Host"), u.Host)))
+	upgradeOnly := map[string]bool{"Host": true, "Connection": true, "Upgrade": true, "Sec-Websocket-Version": true}
+	_ = header.WriteSubset(events, upgradeOnly) // it has just been written once
+	d.eventsRequest = append(events.Bytes(), "\r\n"...)
 	return d, nil
 }
 
@@ -131,17 +138,21 @@ func (d *dialer) open(ctx context.Context, id int) (*conn, error) {
 	if err != nil {
 		return nil, d.explain(err)
 	}
-	c := &conn{id: uint32(id), wire: wire{Conn: raw}, fresh: true, deflate: d.Deflate}
+	c := &conn{id: uint32(id), wire: wire{Conn: raw}, fresh: true, deflate: d.Deflate, events: d.Events && id > 0}
 	stream := raw
 	if d.secure != nil {
 		c.tls = tls.Client(&c.wire, d.secure)
 		stream = c.tls
 	}
 	keep := context.AfterFunc(ctx, func() { raw.Close() })
-	if err = raw.SetDeadline(deadline); err == nil {
-		c.partial, err = d.upgrade(stream)
+	begin := d.upgrade
+	if c.events {
+		begin = d.openEvents
 	}
-	if err == nil {
+	if err = raw.SetDeadline(deadline); err == nil {
+		c.partial, err = begin(stream)
+	}
+	if err == nil && !c.events {
 		err = d.setUp(c, stream)
 	}
 	if !keep() {

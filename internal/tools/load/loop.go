@@ -193,7 +193,9 @@ func (l *loop) close() {
 	l.enter(time.Now(), silence{})
 	defer l.mu.Unlock()
 	for _, c := range l.conns {
-		c.sendControl(opClose, normalClosure)
+		if c.sendControl(opClose, normalClosure); c.events {
+			c.onEnd(nil)
+		}
 	}
 	for l.open > 0 && l.tick() < closeGrace {
 		l.turn(longestWait)

@@ -20,6 +20,8 @@ const (
 	// Broadcast publishes from the first connection and expects every other one
 	// to get each message once and in order.
 	Broadcast Mode = "broadcast"
+	// Events is Broadcast for a Target with Events.
+	Events Mode = "events"
 	// Follow has every connection follow a room with history, to which the first
 	// publishes. Each must get each message once and in order, also when it has
 	// to connect again.
@@ -82,7 +84,7 @@ type Plan struct {
 func (p Plan) Validate() error {
 	size := p.MessageSize()
 	switch {
-	case !slices.Contains([]Mode{Echo, Routed, Broadcast, Idle, OneWay}, p.Mode) && !p.follows():
+	case !slices.Contains([]Mode{Echo, Routed, Broadcast, Events, Idle, OneWay}, p.Mode) && !p.follows():
 		return fmt.Errorf("unknown mode %q", p.Mode)
 	case size < 0 || size > maxSize:
 		return fmt.Errorf("the size of a message must be from 0 to %d bytes, not %d", maxSize, size)
@@ -94,7 +96,7 @@ func (p Plan) Validate() error {
 		return errors.New("only follow mode takes a number of rooms, which must be positive")
 	case p.Mode == Idle && p.Rate > 0:
 		return errors.New("idle mode sends nothing, so it takes no rate")
-	case p.Mode == Broadcast && p.Messages == nil && size < stampLen:
+	case p.Broadcasts() && p.Messages == nil && size < stampLen:
 		return fmt.Errorf("the size of a broadcast must be at least %d bytes, for its number and time", stampLen)
 	case p.follows() && p.Messages != nil:
 		return errors.New("follow mode publishes numbered messages of its own, so it takes no message")
@@ -117,6 +119,9 @@ func (p Plan) MessageSize() int {
 	return size
 }
 
+// Broadcasts reports whether one connection publishes to all the others, without history.
+func (p Plan) Broadcasts() bool { return p.Mode == Broadcast || p.Mode == Events }
+
 func (p Plan) follows() bool { return p.Mode == Follow || p.Mode == Leave || p.Mode == Return }
 
 func (p Plan) depth() int { return max(p.Depth, 1) }
@@ -127,7 +132,7 @@ func (p Plan) traffic(l *loop, s script) traffic {
 		return silence{}
 	case OneWay:
 		return oneWay{requests: &requests{loop: l, script: s, depth: p.depth()}}
-	case Broadcast:
+	case Broadcast, Events:
 		return newBroadcast(l, s, p.depth())
 	}
 	return &requests{loop: l, script: s, depth: p.depth()}

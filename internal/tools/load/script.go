@@ -39,7 +39,7 @@ func inTurn[T any](all []T, s stamp) T { return all[(s.seq-1)%uint32(len(all))] 
 
 // script returns the plan's script for that many connections, whose numbers start after before.
 func (p Plan) script(before, conns int, deflate bool) (script, error) {
-	if p.Mode == Broadcast || !slices.ContainsFunc(p.Messages, hasPlaceholder) {
+	if p.Broadcasts() || !slices.ContainsFunc(p.Messages, hasPlaceholder) {
 		return p.scriptOf(1, deflate)
 	}
 	scripts := make(ownScripts, conns)
@@ -63,7 +63,7 @@ func (p Plan) scriptOf(number int, deflate bool) (script, error) {
 		return newEnvelopeScript(given)
 	case p.Mode == Routed:
 		return newItemScript(p.Size, p.Routes), nil
-	case p.Mode == Broadcast && given != nil:
+	case p.Broadcasts() && given != nil:
 		var s echoScript
 		for _, message := range given {
 			s = append(s, newEchoed(append(make([]byte, stampLen), message...), opcodeFor(message)))
@@ -75,7 +75,7 @@ func (p Plan) scriptOf(number int, deflate bool) (script, error) {
 			s = append(s, newVerbatim(message, opcodeFor(message), deflate))
 		}
 		return s, nil
-	case p.Mode != Broadcast && (deflate || p.Size < stampLen):
+	case !p.Broadcasts() && (deflate || p.Size < stampLen):
 		return verbatimScript{newVerbatim(filler(p.Size), opBinary, deflate)}, nil
 	}
 	return echoScript{newEchoed(filler(p.Size), opBinary)}, nil

@@ -46,7 +46,7 @@ func ProcessesFor(conns int) int {
 // DialTeam starts the processes, which must call ServeShare, and waits until they are
 // ready to run plan. If ctx ends first, the Team has those connections that are open.
 func DialTeam(ctx context.Context, target Target, plan Plan, processes int, command func() *exec.Cmd) (*Team, error) {
-	if plan.Mode == Broadcast {
+	if plan.Broadcasts() {
 		return nil, errors.New("a broadcast runs in one process")
 	}
 	t := &Team{plan: plan}

@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"context"
 	stdjson "encoding/json"
+	"errors"
+	"net/http"
 	"time"
 
 	"github.com/pollmux/pollmux/codecs/json"
@@ -66,6 +68,19 @@ func Routed(ws *router.Router, routes int, work func(context.Context) error, mid
 func Broadcast(ws *router.Router) {
 	ws.UseOpen(func(c *router.Context) { c.Error = c.Join(Room) })
 	ws.Use(func(c *router.Context) { c.Error = ws.Publish(Room, c.Data()) })
+}
+
+// Events returns a handler that gives each plain request an event stream, and publishes
+// each message of a WebSocket to those.
+func Events(ws *router.Router) http.Handler {
+	ws.Use(func(c *router.Context) { c.Error = ws.Publish(Room, string(c.Data())) })
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if router.IsUpgradeRequest(r) {
+			ws.ServeHTTP(w, r)
+		} else if refusal, ok := errors.AsType[*router.HandshakeError](ws.ServeEvents(w, r, []string{Room})); ok {
+			refusal.ServeHTTP(w, r)
+		}
+	})
 }
 
 // History is the option that a router needs for Follow.
