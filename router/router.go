@@ -48,7 +48,7 @@ func New(options ...Option) *Router {
 		for _, option := range options {
 			option(s)
 		}
-	})
+	}).OfferStats(func() any { return r.Stats() })
 	return r
 }
 

@@ -71,7 +71,7 @@ func patiently(t *testing.T) context.Context {
 	return ctx
 }
 
-func receive[T any](t *testing.T, from <-chan T) (value T) {
+func receive[T any](t testing.TB, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:

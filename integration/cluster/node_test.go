@@ -23,7 +23,7 @@ import (
 // node is a router behind a server. It keeps each room whose name begins with "kept".
 type node struct {
 	*router.Router
-	t      *testing.T
+	t      testing.TB
 	url    string
 	opened chan *router.Socket
 
@@ -32,7 +32,7 @@ type node struct {
 }
 
 // startNode takes a nil broker for a router that is alone.
-func startNode(t *testing.T, b broker.Broker, options ...router.Option) *node {
+func startNode(t testing.TB, b broker.Broker, options ...router.Option) *node {
 	n := &node{t: t, opened: make(chan *router.Socket, 1)}
 	options = append([]router.Option{router.WithWorkers(2), router.WithLogger(slog.New(slog.NewTextHandler(n, nil)))}, options...)
 	if b != nil {
@@ -98,7 +98,7 @@ type presenceEvent struct {
 // client reads all the time. It keeps the lists of presence, and queues every other frame.
 type client struct {
 	*router.Socket // nil on a node of another process
-	t              *testing.T
+	t              testing.TB
 	conn           *websocket.Conn
 	frames         chan envelope
 	ended          chan error
@@ -110,7 +110,7 @@ type client struct {
 	bytes  int
 }
 
-func dial(t *testing.T, url string) *client {
+func dial(t testing.TB, url string) *client {
 	conn, response, err := websocket.DefaultDialer.Dial(url, nil)
 	must(t, err)
 	response.Body.Close()
@@ -139,7 +139,7 @@ func (n *node) watcher(rooms ...string) *client {
 	return c
 }
 
-func inParallel(t *testing.T, rooms []string, do func(room string) error) {
+func inParallel(t testing.TB, rooms []string, do func(room string) error) {
 	var running sync.WaitGroup
 	for some := range slices.Chunk(rooms, len(rooms)/32+1) {
 		running.Go(func() {

@@ -3,9 +3,12 @@ package rooms
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/pollmux/pollmux/internal/rooms/cluster"
+	"github.com/pollmux/pollmux/internal/runner"
 )
 
 const defaultNodeTimeout = 15 * time.Second
@@ -22,7 +25,10 @@ func (h *Hub) newNode() *cluster.Node {
 	if h.relay != nil {
 		config.Link = nodeLink{h.relay}
 	}
-	return cluster.New(config)
+	node := cluster.New(config)
+	node.Handle(roomsMethod, h.answerRooms)
+	node.Handle(removeMethod, h.answerRemove)
+	return node
 }
 
 // fromBroker takes every packet that the link delivers.
@@ -46,4 +52,31 @@ func (r nodeLink) Publish(channel string, packet []byte) error {
 	return r.call(brokerDeadline(), "publish to", channel, func(ctx context.Context) error {
 		return r.link.Publish(ctx, channel, packet)
 	})
+}
+
+// CallAll runs a method on all nodes that some hubs reach, and returns each answer
+// that came, once: hubs may share a broker. It waits no longer than for a broker.
+func CallAll(ctx context.Context, hubs []*Hub, method string, request []byte) (answers []cluster.Answer, err error) {
+	ctx, cancel := context.WithTimeout(ctx, brokerTimeout-2*explainTime)
+	defer cancel()
+	for _, h := range hubs {
+		some, failure := h.node.CallAll(ctx, method, request)
+		answers, err = append(answers, some...), errors.Join(err, failure)
+	}
+	answers = slices.DeleteFunc(answers, func(a cluster.Answer) bool { return a.Err != nil })
+	slices.SortFunc(answers, func(a, b cluster.Answer) int { return cmp.Compare(a.Node, b.Node) })
+	return slices.CompactFunc(answers, func(a, b cluster.Answer) bool { return a.Node == b.Node }), err
+}
+
+// awaitArrival keeps the first members of a node from being in rooms before the other
+// nodes know of it, when a Remove would pass them by.
+func (h *Hub) awaitArrival(deadline time.Time) {
+	if arrived := h.node.Arriving(); arrived != nil {
+		runner.Await(func() {
+			select {
+			case <-arrived:
+			case <-time.After(time.Until(deadline) / 2):
+			}
+		})
+	}
 }

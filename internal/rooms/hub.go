@@ -192,6 +192,9 @@ func (h *Hub) claim(name string, kept bool, deadline time.Time) (feed *history.F
 		if s, active := h.relay.claim(name); !active {
 			runner.Await(func() { err = h.relay.activate(s, deadline) })
 		}
+		if err == nil {
+			h.awaitArrival(deadline)
+		}
 	}
 	if err == nil && kept {
 		if feed, err = h.keeper.Hold(name, deadline); err != nil {

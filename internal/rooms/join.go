@@ -98,44 +98,6 @@ func (m *member) checkSeat(name string, roles role) (seated bool, err error) {
 	return s != nil, err
 }
 
-// Leave takes a connection out of a room, if it is in it. What was published
-// before is still delivered. Leave never waits for the broker.
-func (h *Hub) Leave(m *Member, name string) {
-	state := m.state.Load()
-	if state == nil {
-		return
-	}
-	state.mu.Lock()
-	defer state.mu.Unlock()
-	if s, _ := state.seatIn(name); s != nil {
-		h.leave(state, s)
-	}
-}
-
-// Unfollow undoes a Follow, and never a Join: a member that has both stays in the room.
-func (h *Hub) Unfollow(m *Member, name string) {
-	state := m.state.Load()
-	if state == nil {
-		return
-	}
-	state.mu.Lock()
-	defer state.mu.Unlock()
-	switch s, _ := state.seatIn(name); {
-	case s == nil:
-	case s.roles&joined != 0:
-		state.advance(func() { s.roles &^= following })
-	default:
-		h.leave(state, s)
-	}
-}
-
-// leave needs the member's lock.
-func (h *Hub) leave(m *member, s *seat) {
-	left := s.shard.room
-	m.advance(func() { m.vacate(s) })
-	h.depart(m, left, s)
-}
-
 // Remove takes a connection that has ended out of all rooms, for good. It
 // writes nothing and never waits for the broker.
 func (h *Hub) Remove(m *Member) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/protocol"
@@ -34,12 +35,25 @@ func newMessage(v any) (m message) {
 	return m
 }
 
+// inexpressible is the error of a value that some members cannot be given.
+type inexpressible struct{ error }
+
+func (e inexpressible) Unwrap() error { return e.error }
+
 // encodingError takes a nil codec for members without one.
 func encodingError(c *protocol.Codec, cause error) error {
 	if c == nil {
-		return fmt.Errorf("pollmux: publish to members without a codec: %w", cause)
+		return inexpressible{fmt.Errorf("pollmux: publish to members without a codec: %w", cause)}
 	}
-	return fmt.Errorf("pollmux: publish to %s members: %w", c.Name, cause)
+	return inexpressible{fmt.Errorf("pollmux: publish to %s members: %w", c.Name, cause)}
+}
+
+// IsEncodingError reports whether a Publish failed for its value alone, and not for the broker.
+func IsEncodingError(err error) bool {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		return !slices.ContainsFunc(joined.Unwrap(), func(err error) bool { return !IsEncodingError(err) })
+	}
+	return errors.As(err, new(inexpressible))
 }
 
 func (m *message) named() bool { return m.header.Path != "" || m.header.Room != "" }
@@ -98,6 +112,9 @@ type jsonEnvelope[T any] struct {
 var standardJSON = &protocol.Codec{Info: codecs.Info{Name: "JSON", Protocol: protocol.JSON}}
 
 func (m *message) encodeAsJSON(data any) ([]byte, error) {
+	if text, ok := data.(codecs.JSONText); ok {
+		data = json.RawMessage(text)
+	}
 	return m.once(standardJSON, func() ([]byte, error) {
 		return json.Marshal(jsonEnvelope[any]{m.header.Path, m.header.Room, data})
 	})

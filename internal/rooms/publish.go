@@ -49,6 +49,9 @@ func (list failures) err() error {
 // publicationOverhead stands for the memory of a publication beside its frames.
 const publicationOverhead = 256
 
+// Trial has Publish check a room and a value, and send nothing.
+type Trial struct{ Value any }
+
 // Publish sends v to the members of a room on every node, other than except,
 // which may be nil. It keeps no reference to v, and waits for no client.
 //
@@ -60,6 +63,10 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 	if except != nil {
 		skipped = except.state.Load()
 	}
+	trial, onlyCheck := v.(Trial)
+	if onlyCheck {
+		v = trial.Value
+	}
 	v, key, keyed := cutKey(v)
 	msg := newMessage(v)
 	_, named := v.(protocol.Named)
@@ -70,10 +77,12 @@ func (h *Hub) Publish(name string, v any, except *Member) error {
 	switch {
 	case err != nil:
 		return err
+	case keyed && !kept:
+		return ErrNotKept
+	case onlyCheck:
+		return msg.encodeForOtherNodes(h.codecs())
 	case kept:
 		return h.publishKept(name, key, &msg, skipped)
-	case keyed:
-		return ErrNotKept
 	case named:
 		msg.header.Room = name
 	}

@@ -110,7 +110,14 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
+func (n *Node) arrive() {
+	if arrived := n.arriving.Swap(nil); arrived != nil {
+		close(*arrived)
+	}
+}
+
 func (n *Node) run() {
+	defer n.arrive()
 	unheard := []string{channelOf(n.id), sharedChannel}
 	for failing := false; n.open.Err() == nil; {
 		began := time.Now()
@@ -127,6 +134,7 @@ func (n *Node) run() {
 			n.config.Log("this node's heartbeat does not reach the others", err)
 		}
 		failing = err != nil
+		n.arrive()
 
 		pause := max(n.config.Timeout/beatsPerTimeout, time.Millisecond)
 		n.mu.Lock()

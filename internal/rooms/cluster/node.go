@@ -69,6 +69,7 @@ type Config struct {
 type Node struct {
 	config   Config
 	id       ID
+	made     time.Time
 	observer Observer
 	handlers sync.Map // from a method's name to its Handler
 
@@ -76,7 +77,8 @@ type Node struct {
 	cancel   context.CancelFunc
 	start    sync.Once
 	beatNow  chan struct{}
-	messages atomic.Uint64 // numbers those that are sent
+	arriving atomic.Pointer[chan struct{}] // from Start until the first beat has been tried, which closes it
+	messages atomic.Uint64                 // numbers those that are sent
 
 	mu       sync.Mutex // guards the rest
 	roster   roster
@@ -90,7 +92,7 @@ func New(config Config) *Node {
 	var id [IDLength * 6 / 8]byte
 	rand.Read(id[:])
 	n := &Node{
-		config: config, id: ID(base64.RawURLEncoding.EncodeToString(id[:])), observer: nobody{},
+		config: config, id: ID(base64.RawURLEncoding.EncodeToString(id[:])), made: time.Now(), observer: nobody{},
 		beatNow: make(chan struct{}, 1), calls: map[uint64]*call{}, serving: map[messageKey]context.CancelFunc{},
 		roster: roster{peers: map[ID]*peer{}, complete: make(chan struct{})},
 	}
@@ -104,6 +106,9 @@ func New(config Config) *Node {
 // ID returns the node's name.
 func (n *Node) ID() ID { return n.id }
 
+// Uptime returns the time since New.
+func (n *Node) Uptime() time.Duration { return time.Since(n.made) }
+
 // Observe sets the one observer. Call it before Start.
 func (n *Node) Observe(o Observer) { n.observer = o }
 
@@ -111,9 +116,19 @@ func (n *Node) Observe(o Observer) { n.observer = o }
 func (n *Node) Start() {
 	n.start.Do(func() {
 		if n.config.Link != nil {
+			n.arriving.Store(new(make(chan struct{})))
 			go n.run()
 		}
 	})
+}
+
+// Arriving returns a channel while the node has started, and has not yet tried to make
+// itself known. It is closed after that try. At other times it returns nil.
+func (n *Node) Arriving() <-chan struct{} {
+	if arrived := n.arriving.Load(); arrived != nil {
+		return *arrived
+	}
+	return nil
 }
 
 // Close ends all calls from and to the node, and tells the others that it has left.
