@@ -301,9 +301,22 @@ func TestChildIgnoresCtrlCAndEndsWithItsInput(t *testing.T) {
 	p.finish(t, 0)
 }
 
+// expectStatus sends a GET, with another Host header unless host is empty.
+func expectStatus(t *testing.T, url, host string, status int) {
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
+	request.Host, request.Close = host, true
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if response.Body.Close(); response.StatusCode != status {
+		t.Errorf("%s, as %q: %s", url, host, response.Status)
+	}
+}
+
 func TestServeAlone(t *testing.T) {
 	t.Parallel()
-	p := command(t, os.Args[0], "serve", "-addr=127.0.0.1:0", "-workers=1")
+	p := command(t, os.Args[0], "serve", "-addr=127.0.0.1:0", "-workers=1", "-admin")
 	p.Stdout = nil
 	output, _ := p.StdoutPipe()
 	p.start(t)
@@ -316,6 +329,9 @@ func TestServeAlone(t *testing.T) {
 			loadtest(t, 0, words[1:]...)
 			url = words[2]
 			tried++
+		} else if words[0] == "and" {
+			expectStatus(t, words[2]+"stats", "", http.StatusOK)
+			expectStatus(t, words[2], "app.test", http.StatusForbidden)
 		}
 	}
 

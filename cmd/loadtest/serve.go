@@ -40,6 +40,7 @@ type status struct {
 func serve(ctx context.Context, args []string) error {
 	flags := flag.NewFlagSet("loadtest serve", flag.ContinueOnError)
 	addr := flags.String("addr", "127.0.0.1:8080", "`host:port` to listen on; port 0 picks a free one")
+	withAdmin := flags.Bool("admin", false, "serve each mode's live page and admin API, to this machine only")
 	config := registerServerFlags(flags)
 	if err := parseFlags(flags, serveUsage, args); err != nil {
 		return err
@@ -53,6 +54,9 @@ func serve(ctx context.Context, args []string) error {
 	routes.Handle("/"+string(load.Events), app.Events(routers[load.Events]))
 	for mode, ws := range routers {
 		routes.Handle("/"+string(mode), ws)
+	}
+	if *withAdmin {
+		serveAdmin(routes, routers)
 	}
 	server := &http.Server{Addr: cmp.Or(*addr, ":0"), Handler: routes, ReadHeaderTimeout: time.Minute}
 	ln, err := router.Listen(server)
@@ -69,6 +73,9 @@ func serve(ctx context.Context, args []string) error {
 	fmt.Printf("Listening on ws://%s\nLoad it with:\n", ln.Addr())
 	for _, mode := range modes {
 		fmt.Printf("  loadtest -url ws://%s/%s -mode %[2]s\n", ln.Addr(), mode)
+		if *withAdmin {
+			fmt.Printf("    and watch http://%s%s/\n", browsable(ln.Addr()), adminPath(mode))
+		}
 	}
 	select {
 	case err := <-stopped:

@@ -162,7 +162,8 @@ func (n *Node) exchange(ctx context.Context, channel string, peers []*peer, meth
 
 // cancelCall waits until the request has been sent, so as not to overtake it.
 func (n *Node) cancelCall(channel string, number uint64, sending <-chan error) {
-	if <-sending; n.open.Err() == nil {
+	<-sending //nolint:errcheck // a request may have arrived despite an error
+	if n.open.Err() == nil {
 		h := n.newHeader(kindCancel)
 		h.Call = number
 		_ = n.send(n.open, channel, h, nil) // without it, the handler ends at its deadline

@@ -145,7 +145,7 @@ func (n *Node) Close() {
 	n.mu.Unlock()
 	if known {
 		select {
-		case <-n.sendInBackground(n.open, sharedChannel, n.newHeader(kindGoodbye), nil):
+		case <-n.sendInBackground(n.open, sharedChannel, n.newHeader(kindGoodbye), nil): //nolint:errcheck // without it, the node times out
 		case <-time.After(goodbyeTime):
 		}
 	}

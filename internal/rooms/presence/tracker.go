@@ -243,7 +243,7 @@ func (t *Tracker) Close() {
 	}
 	for range owed {
 		select {
-		case <-outcomes:
+		case <-outcomes: //nolint:errcheck // the link has logged it
 		case <-time.After(farewellTime):
 			return
 		}
