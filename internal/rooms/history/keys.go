@@ -21,16 +21,14 @@ type usedKeys struct {
 	aging         *time.Timer   // set while there are keys
 }
 
-// keyHash is wide enough, and secret enough, that no two keys share it.
-type keyHash [2]uint64
+// keyHash has a secret seed, and as many bits as the tag of a position.
+type keyHash = uint64
 
-var keySeeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+var keySeed = maphash.MakeSeed()
 
 // useKey reports whether a key is new to a room, and remembers it.
 func (k *Keeper) useKey(room, key string) bool {
-	both := [2]string{room, key}
-	hash := keyHash{maphash.Comparable(keySeeds[0], both), maphash.Comparable(keySeeds[1], both)}
-	isNew, forgotten := k.useHash(hash)
+	isNew, forgotten := k.useHash(maphash.Comparable(keySeed, [2]string{room, key}))
 	if forgotten {
 		k.config.Report("keys were forgotten early, so a repeat may be published again",
 			fmt.Errorf("pollmux: over %d keyed values within %v", MaxKeys, KeyWindow(k.config.TTL)))
@@ -55,7 +53,7 @@ func (k *Keeper) useHash(hash keyHash) (isNew, forgotten bool) {
 	}
 	if len(u.recent) >= MaxKeys {
 		forgotten = len(u.older) > 0 && now-u.olderUntil < window
-		u.age(window)
+		u.age(window, MaxKeys)
 	}
 	u.recent[hash] = now
 	return true, forgotten
@@ -69,12 +67,13 @@ func (k *Keeper) ageKeys() {
 	case len(u.recent) == 0:
 		u.forget()
 	default:
-		u.age(window)
+		u.age(window, 0)
 	}
 }
 
-func (u *usedKeys) age(window time.Duration) {
-	u.recent, u.older, u.olderUntil = map[keyHash]time.Duration{}, u.recent, time.Since(u.began)
+// age begins a generation, with space for some keys.
+func (u *usedKeys) age(window time.Duration, space int) {
+	u.recent, u.older, u.olderUntil = make(map[keyHash]time.Duration, space), u.recent, time.Since(u.began)
 	u.aging.Reset(window)
 }
 
