@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+	"errors"
 	"net/http/httptest"
 	"runtime"
 	"slices"
@@ -66,46 +67,40 @@ func BenchmarkKeyed(b *testing.B) {
 	}
 }
 
-// BenchmarkReplayHoldsAWorker reports the slowest request of another client of the
-// same worker, while 10,000 messages are framed, compressed and replayed: its median.
+// BenchmarkReplayHoldsAWorker reports how long another client of the same worker waits
+// while 10,000 messages are framed, compressed and replayed: the median.
 func BenchmarkReplayHoldsAWorker(b *testing.B) {
 	const count = 10_000
-	ws := benchmarkRouter(b, 2*count, router.WithWorkers(1), router.WithCompression())
-	followed := make(chan struct{}, 1)
+	ws := benchmarkRouter(b, count, router.WithWorkers(1), router.WithCompression())
+	var other *websocket.Conn
+	began, served, followed := make(chan time.Time, 1), make(chan time.Time, 1), make(chan error, 1)
 	ws.Bind("/follow/:room", func(c *router.Context) {
-		c.Error = c.Follow(c.Params().Get("room"), "", router.Backlog(count))
-		followed <- struct{}{}
+		err := other.WriteJSON(json.M{"path": "/other"})
+		began <- time.Now()
+		followed <- errors.Join(err, c.Follow(c.Params().Get("room"), "", router.Backlog(count)))
 	})
-	ws.Bind("/echo", func(c *router.Context) { c.Error = c.Reply(true) })
+	ws.Bind("/other", func(*router.Context) { served <- time.Now() })
 	server := httptest.NewServer(ws)
 	defer server.Close()
 	connect := func() *websocket.Conn {
 		conn, _, err := (&websocket.Dialer{Subprotocols: []string{asJSON}, EnableCompression: true}).Dial("ws"+server.URL[len("http"):], nil)
 		must(b, err)
-		conn.EnableWriteCompression(false)
 		return conn
 	}
-	var slowest []time.Duration
+	other = connect()
+	defer other.Close()
+	var waits []time.Duration
 	for b.Loop() {
-		room, follower, other := strconv.Itoa(len(slowest)), connect(), connect()
+		room, follower := strconv.Itoa(len(waits)), connect()
 		for i := range count {
 			must(b, ws.Publish(room, strings.Repeat(strconv.Itoa(i), 25)))
 		}
 		runtime.GC() // or the collector's work on those would be timed
 		must(b, follower.WriteJSON(json.M{"id": "1", "path": "/follow/" + room}))
-		var worst time.Duration
-		for len(followed) == 0 {
-			began := time.Now()
-			must(b, other.WriteJSON(json.M{"id": "1", "path": "/echo"}))
-			_, _, err := other.ReadMessage()
-			must(b, err)
-			worst = max(worst, time.Since(began))
-		}
-		<-followed
-		slowest = append(slowest, worst)
+		must(b, <-followed)
+		waits = append(waits, (<-served).Sub(<-began))
 		follower.Close()
-		other.Close()
 	}
-	slices.Sort(slowest)
-	b.ReportMetric(float64(slowest[len(slowest)/2].Microseconds()), "µs/slowest")
+	slices.Sort(waits)
+	b.ReportMetric(float64(waits[len(waits)/2].Microseconds()), "µs/wait")
 }

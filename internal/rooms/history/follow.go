@@ -74,13 +74,13 @@ func (f *Feed) Follow(request Request, deadline time.Time) (Replay, error) {
 // attempts is what a follower has waited for so far.
 type attempts struct {
 	verify, catchUp, direct, framing bool
-	deepenings                       int
+	lengthenings                     int
 }
 
 // nextAttempt asks for the cheapest read that may still make up a shortfall, and
 // returns nil if there is none. The feed is locked.
 func (r *reader) nextAttempt(request Request, since Position, lacks shortfall, tried *attempts) *round {
-	const mostDeepenings = 2
+	const mostLengthenings = 2
 	switch {
 	case request.Since == "" && request.Backlog > 0 && !tried.verify && r.failures == 0 && time.Now().After(r.trustedUntil):
 		next := r.request()
@@ -92,11 +92,11 @@ func (r *reader) nextAttempt(request Request, since Position, lacks shortfall, t
 	case lacks.behind:
 		tried.catchUp = true
 		return r.requestCatchUp()
-	case since.Seq > 0 && !tried.direct && (r.directReads < maxDirectReads || tried.deepenings == mostDeepenings):
+	case since.Seq > 0 && !tried.direct && (r.directReads < maxDirectReads || tried.lengthenings == mostLengthenings):
 		tried.direct = true
 		return r.requestSince(since, request.Frame)
-	case tried.deepenings < mostDeepenings:
-		if tried.deepenings++; tried.deepenings == mostDeepenings {
+	case tried.lengthenings < mostLengthenings:
+		if tried.lengthenings++; tried.lengthenings == mostLengthenings {
 			lacks.depth = r.keeper.config.Size
 		}
 		return r.requestDepth(lacks.depth)

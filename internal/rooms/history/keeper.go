@@ -138,7 +138,7 @@ func (k *Keeper) hold(room string) *Feed {
 		f = k.newFeed(strings.Clone(room))
 		k.feeds.Put(f.room, f)
 	}
-	k.wake(f)
+	k.markBusy(f)
 	f.holds++
 	return f
 }
@@ -153,7 +153,7 @@ func (f *Feed) Release() {
 	case f.reader != nil || k.isClosed():
 		k.drop(f)
 	default:
-		k.rest(f)
+		k.markIdle(f)
 	}
 }
 

@@ -8,9 +8,9 @@ import (
 const (
 	// MaxMemory bounds all tails together, and the feeds that nobody holds.
 	MaxMemory = 64 << 20
-	// maxBare is how much of it rooms with only a position may take from messages.
+	// maxEmpty is how much of it rooms with only a position may take from messages.
 	// Clients make such rooms by following names of their own invention.
-	maxBare = MaxMemory / 4
+	maxEmpty = MaxMemory / 4
 	// maxBackfill bounds what one read adds to a tail.
 	maxBackfill = MaxMemory / 4
 
@@ -21,19 +21,19 @@ const (
 // memory is the account of a keeper. The keeper's lock guards it, and the
 // callers of the methods in this file hold that lock unless they take it.
 type memory struct {
-	used, bareBytes int
-	stamps          uint64
-	oldest          byAge // the feeds with entries
+	used, emptyBytes int
+	stamps           uint64
+	oldest           byAge // the feeds with entries
 
 	// Without a log, a feed that nobody holds is idle until its time to live has passed.
 	idle   list.List   // longest first
-	bare   list.List   // those of them without entries
+	empty  list.List   // those of them without entries
 	expiry *time.Timer // set while it runs
 }
 
 func (f *Feed) cost() int { return feedOverhead + len(f.room) }
 
-func (k *Keeper) admit(e *Entry) {
+func (k *Keeper) count(e *Entry) {
 	k.memory.stamps++
 	e.stamp = k.memory.stamps
 	k.memory.used += e.cost()
@@ -49,56 +49,56 @@ func (k *Keeper) charge(e *Entry, bytes int) {
 	}
 }
 
-// makeRoom forgets the oldest entries, or bare feeds, until the rest fits.
+// makeRoom forgets the oldest entries, or empty feeds, until the rest fits.
 func (k *Keeper) makeRoom() {
 	for m := &k.memory; m.used > MaxMemory; {
-		if m.bareBytes > maxBare || len(m.oldest) == 0 {
-			k.drop(m.bare.Front().Value.(*Feed))
+		if m.emptyBytes > maxEmpty || len(m.oldest) == 0 {
+			k.drop(m.empty.Front().Value.(*Feed))
 			continue
 		}
 		f := m.oldest[0]
 		k.trim(f, 1)
 		f.tail.extent = partial
-		k.noteIfBare(f)
+		k.noteIfEmpty(f)
 	}
 }
 
-// rest makes a feed idle.
-func (k *Keeper) rest(f *Feed) {
+// markIdle is for a feed that nobody holds.
+func (k *Keeper) markIdle(f *Feed) {
 	m := &k.memory
 	f.tail.idle, f.tail.idleSince = m.idle.PushBack(f), time.Now()
 	m.used += f.cost()
-	k.noteIfBare(f)
+	k.noteIfEmpty(f)
 	k.makeRoom()
 	if m.expiry == nil {
 		m.expiry = time.AfterFunc(k.config.TTL, k.expire)
 	}
 }
 
-func (k *Keeper) noteIfBare(f *Feed) {
+func (k *Keeper) noteIfEmpty(f *Feed) {
 	if t := &f.tail; t.idle != nil && len(t.entries) == 0 {
-		t.bare = k.memory.bare.PushBack(f)
-		k.memory.bareBytes += f.cost()
+		t.empty = k.memory.empty.PushBack(f)
+		k.memory.emptyBytes += f.cost()
 	}
 }
 
-// wake undoes rest, if the feed is idle.
-func (k *Keeper) wake(f *Feed) {
+// markBusy undoes markIdle, if the feed is idle.
+func (k *Keeper) markBusy(f *Feed) {
 	m, t := &k.memory, &f.tail
 	if t.idle != nil {
 		m.idle.Remove(t.idle)
 		m.used -= f.cost()
 	}
-	if t.bare != nil {
-		m.bare.Remove(t.bare)
-		m.bareBytes -= f.cost()
+	if t.empty != nil {
+		m.empty.Remove(t.empty)
+		m.emptyBytes -= f.cost()
 	}
-	t.idle, t.bare = nil, nil
+	t.idle, t.empty = nil, nil
 }
 
 // drop ends a feed that nobody holds.
 func (k *Keeper) drop(f *Feed) {
-	k.wake(f)
+	k.markBusy(f)
 	k.trim(f, len(f.tail.entries))
 	f.tail.dropped = true
 	k.feeds.Remove(f.room)

@@ -190,8 +190,8 @@ func (r *reader) reachBack(since Position, frame func(*Entry) *Frame) error {
 	}
 }
 
-// deepen makes the tail depth entries long, if the log has that many and a replay could use them.
-func (r *reader) deepen(depth int) error {
+// lengthen makes the tail depth entries long, if the log has that many and a replay could use them.
+func (r *reader) lengthen(depth int) error {
 	r.mu.Lock()
 	_, length, known := r.reach()
 	r.mu.Unlock()

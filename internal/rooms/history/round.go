@@ -116,7 +116,7 @@ func (r *reader) do(this *round) error {
 		err = r.reachBack(this.since, this.frame)
 	}
 	if err == nil && this.depth > 0 {
-		err = r.deepen(this.depth)
+		err = r.lengthen(this.depth)
 	}
 	return err
 }

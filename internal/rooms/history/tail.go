@@ -18,9 +18,9 @@ type tail struct {
 	extent  extent
 	dropped bool // the feed has ended
 
-	place      int           // in memory.oldest, while there are entries
-	idle, bare *list.Element // in those lists of memory, or nil
-	idleSince  time.Time
+	place       int           // in memory.oldest, while there are entries
+	idle, empty *list.Element // in those lists of memory, or nil
+	idleSince   time.Time
 }
 
 // extent is what is known of the entries before a tail.
@@ -40,7 +40,7 @@ func (k *Keeper) extend(f *Feed, e *Entry) {
 	if t.dropped {
 		return
 	}
-	k.admit(e)
+	k.count(e)
 	if t.entries = append(t.entries, e); len(t.entries) == 1 {
 		heap.Push(&k.memory.oldest, f)
 	}
@@ -71,7 +71,7 @@ func (k *Keeper) backfill(f *Feed, newest []*Entry, known extent) {
 		return
 	}
 	for _, e := range newest[first:end] {
-		k.admit(e)
+		k.count(e)
 	}
 	if t.entries = slices.Concat(newest[first:end], t.entries); len(t.entries) == end-first {
 		heap.Push(&k.memory.oldest, f)
