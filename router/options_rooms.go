@@ -22,6 +22,7 @@ func WithBroker(b broker.Broker) Option {
 // WithHistory keeps the newest size messages of each room for which kept returns
 // true, so that a client that was away can have them: see [Context.Follow]. A
 // room's history lasts while the room has members, and for ttl after its last use.
+// A broker may drop a message that is older than ttl even so, as NATS does at twice that.
 //
 // Any goroutine may call kept. It must be quick, and always give the same answer
 // for a name. Every node needs the same arguments.
