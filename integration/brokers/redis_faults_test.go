@@ -93,7 +93,9 @@ func TestRedisDropsASlowSubscriber(t *testing.T) {
 	p.roundTrip("room")
 	p.held.Lock()
 	servers.Eventually(t, "Redis drops the subscriber", func() bool {
-		must(t, publisher.Publish(p.ctx, "room", make([]byte, 512<<10)))
+		for range 64 { // small ones, since Valkey shares a large one between its subscribers
+			must(t, publisher.Publish(p.ctx, "room", make([]byte, 8<<10)))
+		}
 		return s.Subscriptions() == 0
 	})
 	p.awaitUnheard(1)

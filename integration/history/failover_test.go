@@ -3,7 +3,6 @@ package history
 import (
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -123,7 +122,7 @@ func TestFollowersMissNothingWhenRedisDropsTheSubscriber(t *testing.T) {
 	f.expectAll(publishThrough(a, func() {
 		proxy.SetRate(100_000)
 		servers.Eventually(t, "Redis drops the subscriber", func() bool {
-			must(t, a.Publish("plain", strings.Repeat("x", 512<<10)))
+			a.fill("plain", 64, 8<<10)
 			return s.Subscriptions() == 0
 		})
 		proxy.SetRate(0)

@@ -5,49 +5,18 @@
 package history
 
 import (
-	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"sync"
 	"testing"
 
+	"github.com/pollmux/pollmux/integration/internal/servers"
 	"github.com/pollmux/pollmux/router"
 )
 
-const releasedCommit = "470823f5fd7118411cc0ffddb828324605dadaa9"
-
-// buildReleasedNode compiles testdata/released in a copy of the released commit.
-func buildReleasedNode(dir string) (program string, err error) {
-	program, archive := filepath.Join(dir, "node"), filepath.Join(dir, "released.tar")
-	run := func(in string, command ...string) {
-		if err == nil {
-			step := exec.Command(command[0], command[1:]...)
-			step.Dir, step.Env = in, append(os.Environ(), "GOWORK="+filepath.Join(dir, "go.work"))
-			if output, failure := step.CombinedOutput(); failure != nil {
-				err = fmt.Errorf("%s: %w\n%s", command, failure, output)
-			}
-		}
-	}
-	run("../..", "git", "archive", "--output", archive, releasedCommit)
-	run(dir, "tar", "-xf", archive)
-	if err == nil {
-		err = os.CopyFS(filepath.Join(dir, "integration", "released"), os.DirFS("testdata/released"))
-	}
-	run(dir, "go", "build", "-buildvcs=false", "-ldflags=-w", "-o", program, "./integration/released")
-	return program, err
-}
-
 func TestReleasedNodeSharesPlainRooms(t *testing.T) {
-	if exec.Command("git", "cat-file", "-e", releasedCommit+"^{commit}").Run() != nil {
-		t.Skip("this copy lacks the git history with the released commit " + releasedCommit)
-	}
-	dir := t.TempDir()
-	build := sync.OnceValues(func() (string, error) { return buildReleasedNode(dir) })
+	source, err := os.ReadFile("testdata/released/main.go")
+	must(t, err)
 	onBrokers(t, func(t *testing.T, c *cluster) {
-		program, err := build()
-		must(t, err)
-		url, _ := c.startProcess(program)
+		url, _ := c.startProcess(servers.BuildReleased(t, "470823f", source))
 		a := c.node()
 		old, current := dial(t, url, asJSON), a.member(asJSON, "plain")
 		old.send("/join", "plain")

@@ -13,8 +13,6 @@ import (
 	"testing"
 )
 
-const releasedCommit = "ad9adb6"
-
 //go:embed testdata/ad9adb6/main.go
 var releasedSource []byte
 
@@ -26,16 +24,10 @@ type Released struct {
 	Process *os.Process
 }
 
-// StartReleased starts such a node on the broker at an Address. It skips the test in
-// a copy without the git history.
+// StartReleased starts such a node on the broker at an Address.
 func StartReleased(t testing.TB, address string) *Released {
-	if exec.Command("git", "cat-file", "-e", releasedCommit+"^{commit}").Run() != nil {
-		t.Skip("this copy lacks the git history with the released commit " + releasedCommit)
-	}
-	program, err := releasedProgram()
-	must(t, err)
-	node := exec.Command(program, address)
-	_, err = node.StdinPipe() // it ends with this process
+	node := exec.Command(BuildReleased(t, "ad9adb6", releasedSource), address)
+	_, err := node.StdinPipe() // it ends with this process
 	must(t, err)
 	output, err := node.StdoutPipe()
 	must(t, err)
@@ -49,38 +41,41 @@ func StartReleased(t testing.TB, address string) *Released {
 	return &Released{"ws://" + strings.TrimSpace(line), node.Process}
 }
 
-// releasedProgram leaves the program in the user's cache, for other packages and later runs.
-var releasedProgram = sync.OnceValues(func() (string, error) {
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
+var building sync.Mutex
+
+// BuildReleased compiles a main package against a commit, and leaves the program in the
+// user's cache for other packages and later runs. It skips the test without the git history.
+func BuildReleased(t testing.TB, commit string, source []byte) (program string) {
+	if exec.Command("git", "cat-file", "-e", commit+"^{commit}").Run() != nil {
+		t.Skip("this copy lacks the git history with the released commit " + commit)
 	}
-	program := filepath.Join(cache, fmt.Sprintf("pollmux-test-%s-%.8x", releasedCommit, sha256.Sum256(releasedSource)))
+	building.Lock()
+	defer building.Unlock()
+	cache, err := os.UserCacheDir()
+	must(t, err)
+	program = filepath.Join(cache, fmt.Sprintf("pollmux-test-%s-%.8x", commit, sha256.Sum256(source)))
 	if _, err := os.Stat(program); err == nil {
-		return program, nil
+		return program
 	}
 	dir, err := os.MkdirTemp(cache, "pollmux-build")
-	if err != nil {
-		return "", err
-	}
+	must(t, err)
 	defer os.RemoveAll(dir)
-	if err := buildReleased(dir); err != nil {
-		return "", err
-	}
-	return program, os.Rename(filepath.Join(dir, "node"), program)
-})
+	must(t, buildIn(dir, commit, source))
+	must(t, os.Rename(filepath.Join(dir, "node"), program))
+	return program
+}
 
-func buildReleased(dir string) error {
+func buildIn(dir, commit string, source []byte) error {
 	top, err := exec.Command("git", "rev-parse", "--show-toplevel").Output()
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(filepath.Join(dir, "main.go"), releasedSource, 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, "main.go"), source, 0o600); err != nil {
 		return err
 	}
 	archive := filepath.Join(dir, "released.tar")
 	for _, command := range [][]string{
-		{"git", "-C", strings.TrimSpace(string(top)), "archive", "--output", archive, releasedCommit},
+		{"git", "-C", strings.TrimSpace(string(top)), "archive", "--output", archive, commit},
 		{"tar", "-xf", archive},
 		{"go", "build", "-buildvcs=false", "-ldflags=-w", "-o", "node", "main.go"},
 	} {
