@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/pollmux/pollmux/broker"
-	"github.com/pollmux/pollmux/internal/codec"
+	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 )
@@ -143,8 +144,10 @@ func TestPublishDoesNotWaitForALongReplay(t *testing.T) {
 	const count = 300
 	var framed atomic.Int32
 	begun, published := make(chan struct{}), make(chan struct{})
-	slow := *keyedJSON
-	slow.Extend = func(dst, encoded []byte, h codec.Header) ([]byte, error) {
+	slow := codecOf(protocol.JSON, func(dst []byte, h codecs.Header, v any) ([]byte, error) {
+		if h.Pos == "" { // not a frame
+			return appendKeyed(dst, h, v)
+		}
 		if framed.Add(1) == 1 {
 			close(begun)
 		}
@@ -152,9 +155,9 @@ func TestPublishDoesNotWaitForALongReplay(t *testing.T) {
 		case <-published:
 		case <-time.After(50 * time.Millisecond):
 		}
-		return keyedJSON.Extend(dst, encoded, h)
-	}
-	n := newKeepingNode(t, nil, keepAll(1000, time.Hour), &slow)
+		return appendKeyed(dst, h, v)
+	})
+	n := newKeepingNode(t, nil, keepAll(1000, time.Hour), slow)
 	request := rooms.FollowRequest{Room: "a", Since: position(t, n, "a")}
 	for i := range count {
 		must(t, n.Publish("a", i, nil))
@@ -167,7 +170,7 @@ func TestPublishDoesNotWaitForALongReplay(t *testing.T) {
 		}
 	}()
 	c := &conn{node: n}
-	must(t, n.Follow(&c.Member, c, &slow, request))
+	must(t, n.Follow(&c.Member, c, slow, request))
 	<-published
 	if frames := c.envelopes(t); len(frames) != 1+count+1 {
 		t.Errorf("%d frames", len(frames))
