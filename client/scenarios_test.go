@@ -15,7 +15,7 @@ import (
 func TestScenarios(t *testing.T) {
 	t.Parallel()
 	playWithBothClients(t, slices.Concat(requestScenarios, pushScenarios, streamScenarios, connectionScenarios, followScenarios,
-		startScenarios, sharingScenarios, retryScenarios, presenceScenarios))
+		startScenarios, sharingScenarios, leavingScenarios, retryScenarios, presenceScenarios))
 }
 
 var requestScenarios = []scenario{
