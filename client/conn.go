@@ -202,16 +202,15 @@ func (n *Conn) next() (message *outgoing, closing bool) {
 // note remembers a message that is about to be written. It needs client.mu.
 func (n *Conn) note(message *outgoing) {
 	n.written++
-	message.written = n.written
+	message.written, message.writtenAt = n.written, time.Now()
 	switch message.kind {
 	case plainSend:
-		n.sentAt = time.Now()
+		n.sentAt = message.writtenAt
 	case following:
 		message.behind = n.sentAt
 		for _, other := range n.awaited {
-			if other.kind == call {
-				message.behind = time.Now()
-				break
+			if other.kind == call && other.writtenAt.After(message.behind) {
+				message.behind = other.writtenAt
 			}
 		}
 	}

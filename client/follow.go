@@ -25,6 +25,9 @@ type FollowOptions[Data any] struct {
 	OnError func(err error)
 }
 
+// A leave route may be called on either side of Stop.
+const justBeforeStop = 100 * time.Millisecond
+
 type followState uint8
 
 const (
@@ -54,6 +57,8 @@ type Room struct {
 	name     string
 	received string // the position that a new connection goes on from
 	position string // the one that the hooks have got to
+	// Once it has ended, a message written since this time may be a call of the application's own leave route.
+	leavingSince time.Time
 }
 
 // Follow sends data, which must encode as a JSON object, to a route that calls Follow, and
@@ -64,7 +69,7 @@ type Room struct {
 func Follow[Data any](c *Client, path string, data any, options FollowOptions[Data]) (*Room, error) {
 	r := &Room{
 		client: c, path: path, received: options.Since, position: options.Since,
-		onMissed: options.OnMissed, onStart: options.OnStart, onError: options.OnError,
+		onMissed: options.OnMissed, onStart: options.OnStart, onError: options.OnError, leavingSince: time.Now(),
 	}
 	if options.OnMessage != nil {
 		r.onMessage = decoding(c, options.OnMessage)
@@ -180,6 +185,9 @@ func (r *Room) end(state followState) {
 		c.early.answered(r, envelope{})
 	}
 	r.enter(state)
+	if time.Since(r.leavingSince) > justBeforeStop {
+		r.leavingSince = time.Now().Add(-justBeforeStop)
+	}
 	c.follows = without(c.follows, r)
 	c.unseat(r)
 	c.leaveSilentRooms()

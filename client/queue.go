@@ -24,8 +24,9 @@ type outgoing struct {
 	receive func(reply envelope) // gets each item, and the reply unless that is an error; nil awaits nothing
 	fail    func(err error)      // set if receive is
 
-	written uint64    // its place among what its connection wrote
-	behind  time.Time // for a follow that was written: when a message that it may overtake was last in flight
+	writtenAt time.Time
+	written   uint64    // its place among what its connection wrote
+	behind    time.Time // for a follow that was written: when the latest message that it may overtake was
 
 	queue *queue // the one that holds it, if any
 	place *list.Element

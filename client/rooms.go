@@ -11,6 +11,8 @@ type sharedRoom struct {
 	follows []*Room // in the order of their first starts; replaced, never changed
 	seated  bool    // the server has this connection follow the room
 	leaveID string  // of the latest leave event
+	// While it is silent, that of the follow whose end made it so.
+	leavingSince time.Time
 	// Until this time, "left" may come from a leave route that a newer follow overtook.
 	ownLeaveUntil time.Time
 }
@@ -25,9 +27,9 @@ func (c *Client) isSilent(name string) bool {
 func (c *Client) seat(r *Room, reply envelope) {
 	room := c.rooms[reply.Room]
 	if room == nil {
-		room = new(sharedRoom)
+		room = &sharedRoom{leavingSince: r.leavingSince}
 		c.rooms[reply.Room] = room
-	} else if len(room.follows) == 0 {
+	} else if len(room.follows) == 0 && r.request.behind.After(room.leavingSince) {
 		room.ownLeaveUntil = r.request.behind.Add(c.options.Timeout)
 	}
 	room.seated = true
@@ -48,8 +50,8 @@ func (c *Client) seat(r *Room, reply envelope) {
 }
 
 func (c *Client) unseat(r *Room) {
-	if room := c.rooms[r.name]; room != nil {
-		room.follows = without(room.follows, r)
+	if room := c.rooms[r.name]; room != nil && slices.Contains(room.follows, r) {
+		room.follows, room.leavingSince = without(room.follows, r), r.leavingSince
 	}
 }
 

@@ -17,7 +17,8 @@ import { Watchdog } from "./watchdog.js";
  * @property {(reply: Envelope) => void} [receive] gets each item, and the reply unless that is an error
  * @property {(error: unknown) => void} [reject]
  * @property {boolean} [isFollow]
- * @property {number} [behind] for a follow that was sent: when a message that it may overtake was last in flight
+ * @property {number} [sentAt]
+ * @property {number} [behind] for a follow that was sent: when the latest message that it may overtake was sent
  */
 
 const REMEMBERED_REQUESTS = 1024;
@@ -57,11 +58,12 @@ export class Connection {
   write(message) {
     if (!this.isOpen) throw new ConnectionError("this connection has ended");
     this.link?.send(message.text);
-    if (message.isFollow) message.behind = this.awaitedCalls().length > 0 ? performance.now() : this.#lastSendAt;
+    message.sentAt = performance.now();
+    if (message.isFollow) message.behind = Math.max(this.#lastSendAt, this.awaitedCalls().pop()?.sentAt ?? -Infinity);
     if (message.receive) {
       this.awaited.set(message.id, message);
     } else {
-      this.#lastSendAt = performance.now();
+      this.#lastSendAt = message.sentAt;
       this.watchdog?.sent();
     }
   }

@@ -20,6 +20,8 @@ export class Follow {
   started = false;
   /** Since the last start. */
   failures = 0;
+  /** Once it has stopped, a message sent since this time may be a call of the application's own leave route. */
+  leavingSince = performance.now();
   /** @type {Timer} Asks again. */
   #timer;
 

@@ -16,8 +16,11 @@ import { backoff } from "./settings.js";
  * The follows of one room, which the server sees as one. A room without any is silent until the connection ends.
  * @typedef {object} SharedRoom
  * @property {Set<Follow>} follows in the order of their first starts
+ * @property {number} leavingSince while it is silent, that of the follow whose stop made it so
  * @property {number} ownLeaveUntil till then, "left" may come from a leave route that a newer follow overtook
  */
+
+const JUST_BEFORE_STOP = 100; // milliseconds; a leave route may be called on either side of stop()
 
 /** The rooms that a client follows, and where each frame that answers no request goes. */
 export class Rooms {
@@ -161,7 +164,7 @@ export class Rooms {
     const { event, room: name, pos } = reply;
     this.#early.answered(follow, reply);
     const wasSilent = this.#isSilent(name);
-    if (name) this.#seat(follow, reply, wasSilent ? behind + this.#session.settings.timeout : -Infinity);
+    if (name) this.#seat(follow, reply, behind);
     if (follow.state !== "stopped") follow.enter("live");
     this.#leaveSilentRooms();
     if (follow.state === "stopped") return;
@@ -182,13 +185,13 @@ export class Rooms {
   /**
    * The server starts a room over at each follow of it. The room's other follows skip the replay up to
    * their own position, and ask again should it never come.
-   * @param {Follow} follow @param {Envelope} reply @param {number} ownLeaveUntil
+   * @param {Follow} follow @param {Envelope} reply @param {number} behind
    */
-  #seat(follow, { room: name, pos }, ownLeaveUntil) {
-    const room = this.#rooms.get(name) ?? { follows: new Set(), ownLeaveUntil };
+  #seat(follow, { room: name, pos }, behind) {
+    const room = this.#rooms.get(name) ?? { follows: new Set(), leavingSince: follow.leavingSince, ownLeaveUntil: -Infinity };
+    if (this.#isSilent(name) && behind >= room.leavingSince) room.ownLeaveUntil = behind + this.#session.settings.timeout;
     this.#rooms.set(name, room);
     this.#seated.add(name);
-    room.ownLeaveUntil = Math.max(room.ownLeaveUntil, ownLeaveUntil);
     for (const other of room.follows) {
       if (!other.isAccepted) continue;
       if (other.position === pos) other.enter("live");
@@ -235,7 +238,10 @@ export class Rooms {
     if (follow.state === "pausing") this.#early.answered(follow);
     follow.enter("stopped");
     this.#follows.delete(follow);
-    const wasSeated = this.#roomOf(follow)?.follows.delete(follow);
+    follow.leavingSince = Math.max(follow.leavingSince, performance.now() - JUST_BEFORE_STOP);
+    const room = this.#roomOf(follow);
+    const wasSeated = room?.follows.delete(follow);
+    if (room && wasSeated) room.leavingSince = follow.leavingSince;
     this.#leaveSilentRooms();
     const { name = "" } = follow;
     if (wasSeated && this.#isSilent(name) && this.#presence.of(name)) this.#presence.announceEnd(name);
