@@ -77,7 +77,7 @@ func driveGo(t *testing.T, options settings, emit func(feed, line string)) func(
 	if d.client, err = client.New(options.Address, d.options(options)); err != nil {
 		t.Fatal(err)
 	}
-	if err := d.client.Connect(t.Context()); err != nil && options.Stalls == 0 {
+	if err := d.client.Connect(t.Context()); err != nil && options.Timeout == 0 {
 		t.Fatal(err)
 	}
 	return d.do

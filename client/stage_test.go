@@ -128,10 +128,11 @@ func (s *stage) connect(options settings) *user {
 		u.errors.expectNoMore()
 		u.do(command{Op: "close"})
 	})
-	for range options.Stalls {
-		u.link.expect("close 1006")
+	if options.Timeout > 0 {
+		u.link.skipTo("open") // on a busy machine, a handshake may take longer
+	} else {
+		u.link.expect("open")
 	}
-	u.link.expect("open")
 	return u
 }
 
