@@ -76,7 +76,7 @@ func writeReport(w io.Writer, columns []column, hasBase bool) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	cells := []string{"sockets"}
 	for _, c := range columns {
-		cells = append(cells, c.trial.String())
+		cells = append(cells, c.String())
 	}
 	fmt.Fprintln(table, strings.Join(cells, "\t")+"\ttarget")
 	for _, l := range lines(base) {
