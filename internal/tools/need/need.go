@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -29,6 +30,19 @@ func NodeModules(t testing.TB, dir string) string {
 		missing(t, "Node packages are not installed: run npm ci in "+dir)
 	}
 	return node
+}
+
+// Python returns the path of a Python that can import the modules.
+func Python(t testing.TB, modules ...string) string {
+	t.Helper()
+	list := strings.Join(modules, ", ")
+	for _, python := range []string{"/usr/bin/python3", "python3"} {
+		if exec.Command(python, "-c", "import "+list).Run() == nil {
+			return python
+		}
+	}
+	missing(t, "no python3 has the modules "+list)
+	return ""
 }
 
 func missing(t testing.TB, reason string) {
