@@ -143,6 +143,6 @@ func bindRooms(ws *router.Router) {
 	}))
 	ws.Bind("/follow", router.Follow[string](func(c *router.Context, in said, since string) error { return c.Follow(in.Room, since) }))
 	ws.Bind("/enter", router.Typed(func(c *router.Context, in said) (bool, error) {
-		return true, errors.Join(c.Track(in.Room, in.Text, nil), c.WatchPresence(in.Room))
+		return true, errors.Join(c.Join(in.Room), c.Track(in.Room, in.Text, nil), c.WatchPresence(in.Room))
 	}))
 }

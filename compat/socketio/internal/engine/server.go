@@ -146,7 +146,7 @@ func (srv *Server) openWebSocket(w http.ResponseWriter, r *http.Request, query u
 	var id [15]byte // no request can use it
 	rand.Read(id[:])
 	response = appendText(response, srv.openPacket(base64.RawURLEncoding.EncodeToString(id[:]), ""))
-	attached = srv.attach(w, r, pool, &websocket{session: s, greeting: &response, state: carrying, base64: query.Has("b64")})
+	attached = srv.attach(w, r, pool, &webSocket{session: s, greeting: &response, state: carrying, base64: query.Has("b64")})
 }
 
 // upgrade takes a WebSocket for a polling session. If that is on another node, the WebSocket is
@@ -158,7 +158,7 @@ func (srv *Server) upgrade(w http.ResponseWriter, r *http.Request, id string, qu
 	}
 	if p, isLocal := srv.table.Local(id).(*polling); isLocal {
 		pool, _ := p.session.Group().Pool()
-		srv.attach(w, r, pool, &websocket{session: p.session, greeting: &response, base64: query.Has("b64")})
+		srv.attach(w, r, pool, &webSocket{session: p.session, greeting: &response, base64: query.Has("b64")})
 	} else if conn, _, err := ws.Hijacker(w).Hijack(); err == nil {
 		_ = conn.SetWriteDeadline(time.Now().Add(time.Second))
 		_, _ = conn.Write(response) // it is closed either way
@@ -179,7 +179,7 @@ func (srv *Server) checkUpgrade(w http.ResponseWriter, r *http.Request) (respons
 	return nil, false
 }
 
-func (srv *Server) attach(w http.ResponseWriter, r *http.Request, pool *netpoll.Pool, handler *websocket) bool {
+func (srv *Server) attach(w http.ResponseWriter, r *http.Request, pool *netpoll.Pool, handler *webSocket) bool {
 	var socket ws.Handshake
 	if err := socket.Hijack(w); err != nil {
 		srv.refuseOpening(w, r, badRequest, "the connection cannot be hijacked: "+err.Error())

@@ -24,8 +24,8 @@ var (
 	ErrShortOfMemory = &protocol.Ending{Code: protocol.TryAgainLater, Reason: "the server is short of memory for messages"}
 )
 
-// websocket is the netpoll.Handler of a session's WebSocket. It belongs to the loop.
-type websocket struct {
+// webSocket is the netpoll.Handler of a session's WebSocket. It belongs to the loop.
+type webSocket struct {
 	session  *Session
 	greeting *[]byte // the 101 and what follows it, until it is sent
 	parser   frame.Parser
@@ -45,7 +45,7 @@ const (
 )
 
 // OnReady implements netpoll.Handler.
-func (w *websocket) OnReady(t *netpoll.Turn) {
+func (w *webSocket) OnReady(t *netpoll.Turn) {
 	s := w.session
 	if w.greeting != nil {
 		w.greet(t.Conn())
@@ -71,7 +71,7 @@ func (w *websocket) OnReady(t *netpoll.Turn) {
 	}
 }
 
-func (w *websocket) greet(conn *netpoll.Conn) {
+func (w *webSocket) greet(conn *netpoll.Conn) {
 	_ = conn.Send(nil, *w.greeting) // a failure comes back as a close
 	w.greeting = nil
 	if w.state == carrying {
@@ -84,7 +84,7 @@ func (w *websocket) greet(conn *netpoll.Conn) {
 
 // read reports whether it has left input for later. A client that has hung up can send no
 // more, and is read to its end.
-func (w *websocket) read(t *netpoll.Turn) (paused bool) {
+func (w *webSocket) read(t *netpoll.Turn) (paused bool) {
 	for frames := 0; len(t.Data()) > 0; frames++ {
 		switch {
 		case w.state >= ignoring:
@@ -101,7 +101,7 @@ func (w *websocket) read(t *netpoll.Turn) (paused bool) {
 	return false
 }
 
-func (w *websocket) readFrame(t *netpoll.Turn) {
+func (w *webSocket) readFrame(t *netpoll.Turn) {
 	s, conn, limit := w.session, t.Conn(), maxProbe
 	if w.state == carrying {
 		limit = s.server.MaxPayload
@@ -131,7 +131,7 @@ func (w *websocket) readFrame(t *netpoll.Turn) {
 	}
 }
 
-func (w *websocket) endInput(conn *netpoll.Conn, end *protocol.Ending) {
+func (w *webSocket) endInput(conn *netpoll.Conn, end *protocol.Ending) {
 	if w.state == probing {
 		w.failProbe(conn)
 		return
@@ -152,7 +152,7 @@ func sendClose(conn *netpoll.Conn, end *protocol.Ending) {
 	conn.CloseWrite(frame.AppendClose(nil, end.Code, end.Reason))
 }
 
-func (w *websocket) probe(conn *netpoll.Conn, m *frame.Message) *protocol.Ending {
+func (w *webSocket) probe(conn *netpoll.Conn, m *frame.Message) *protocol.Ending {
 	switch isText := m.Op == frame.Text; {
 	case isText && string(m.Payload) == "2probe" && conn.Send(nil, probeAnswer) == nil:
 		w.session.probed(conn)
@@ -166,14 +166,14 @@ func (w *websocket) probe(conn *netpoll.Conn, m *frame.Message) *protocol.Ending
 
 // failProbe closes only the WebSocket. It sends no Close frame, which the Python client
 // would try to read as a packet.
-func (w *websocket) failProbe(conn *netpoll.Conn) {
+func (w *webSocket) failProbe(conn *netpoll.Conn) {
 	w.state = released
 	w.parser.Discard()
 	w.session.cancelUpgrade(conn)
 	conn.Close()
 }
 
-func (w *websocket) account(held int) {
+func (w *webSocket) account(held int) {
 	if held == 0 && w.held == 0 {
 		return
 	}
@@ -184,7 +184,7 @@ func (w *websocket) account(held int) {
 }
 
 // OnDue implements netpoll.DueTicker. The polling side times a probe.
-func (w *websocket) OnDue(time.Time) (wait time.Duration) {
+func (w *webSocket) OnDue(time.Time) (wait time.Duration) {
 	if w.state == probing || w.state == released || w.greeting != nil {
 		return netpoll.Never
 	}
