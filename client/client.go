@@ -35,6 +35,9 @@ type Client struct {
 	backlog *backlog
 	done    chan struct{}
 	present map[string]presence // by room; only hooks touch it
+	// spentTokens counts the attempts in which the WebSocket may have used up a token that
+	// HTTP needed. Only stayConnected touches it.
+	spentTokens int
 
 	mu        sync.Mutex // guards the fields below, and those of Conn and Room that say so
 	changed   condition  // the state, or the room in a queue

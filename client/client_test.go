@@ -28,6 +28,9 @@ func newClient(t *testing.T, address string, options client.Options) *client.Cli
 	if options.MinDelay == 0 {
 		options.MinDelay, options.MaxDelay = 2*time.Millisecond, 20*time.Millisecond
 	}
+	if options.Transports == nil {
+		options.Transports = suiteTransports()
+	}
 	c, err := client.New(address, options)
 	if err != nil {
 		t.Fatal(err)

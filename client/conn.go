@@ -83,7 +83,7 @@ func (n *Conn) handshake() (err error) {
 			return n.hookFailed("could not connect", err)
 		}
 	}
-	n.link, err = n.openSocket(ctx, h)
+	n.link, err = n.openLink(ctx, h)
 	return err
 }
 

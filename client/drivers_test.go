@@ -77,7 +77,7 @@ func driveGo(t *testing.T, options settings, emit func(feed, line string)) func(
 	if d.client, err = client.New(options.Address, d.options(options)); err != nil {
 		t.Fatal(err)
 	}
-	if err := d.client.Connect(t.Context()); err != nil && options.Timeout == 0 {
+	if err := d.client.Connect(t.Context()); err != nil && options.Timeout == 0 && options.Refusals == 0 {
 		t.Fatal(err)
 	}
 	return d.do
@@ -88,6 +88,7 @@ func (d *goDriver) options(s settings) client.Options {
 	return client.Options{
 		Timeout: cmp.Or(milliseconds(s.Timeout), patience), MinDelay: 2 * time.Millisecond, MaxDelay: 20 * time.Millisecond,
 		ProbeAfter: milliseconds(s.ProbeAfter), ProbeTimeout: milliseconds(s.ProbeTimeout), MaxQueued: s.MaxQueued,
+		Transports: suiteTransports(),
 		OnOpen: func(ctx context.Context, conn *client.Conn) error {
 			if opens.Add(1) <= int64(s.Stalls) {
 				<-d.client.Done()
@@ -153,6 +154,8 @@ func (d *goDriver) do(c command) {
 		emit(d.rooms[c.Path].Position())
 	case "state":
 		emit(string(d.client.State()))
+	case "transport":
+		emit(string(d.client.Transport()))
 	case "close":
 		err = d.client.Close()
 	}

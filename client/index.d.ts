@@ -3,6 +3,9 @@ import type { Arguments, FollowArguments, Output, Path, PushData, PushName, Send
 /** The address of an endpoint: ws, wss, http or https, or in a page a relative one. */
 export type Address = string | URL;
 
+/** A way to carry a connection. "http" needs a server with router.WithHTTPTransport. */
+export type Transport = "websocket" | "http";
+
 export interface RequestOptions {
   /** Milliseconds from the call to the reply, time in the queue included. Infinity waits for ever. */
   timeout?: number;
@@ -135,6 +138,8 @@ export interface Options<Api = unknown> {
   maxQueued?: number;
   /** The subprotocols to offer. A function is asked before every attempt, so one can be a fresh token. Default: ["velaros-json"]. */
   protocols?: string[] | (() => string[] | Promise<string[]>);
+  /** Tried in this order on every attempt, each when the one before has failed or hangs. Default: ["websocket", "http"]. */
+  transports?: Transport[];
   /** The WebSocket class to use. Default: the global one. */
   WebSocket?: new (url: string, protocols: string[]) => WebSocketLike;
 }
@@ -148,6 +153,8 @@ export class Client<Api = unknown> implements Sender<Api> {
   constructor(address: Address | (() => Address | Promise<Address>), options?: Options<Api>);
   /** "open" once onOpen has finished, "closed" for good, and otherwise "connecting". */
   readonly state: "connecting" | "open" | "closed";
+  /** That of the present connection, if there is one. */
+  readonly transport: Transport | undefined;
   /** Makes a lazy client start to connect. Throws a ConnectionError if the client is closed. */
   connect(): void;
   /** Listens for changes of `state`. Returns the function that removes the listener. */

@@ -1,8 +1,9 @@
 package client
 
-// link carries one connection's frames. The rest of the client knows no WebSocket.
+// link carries one connection's frames. The rest of the client knows no transport.
 // Its calls return once the connection's context has ended.
 type link interface {
+	transport() Transport
 	// read returns the next frame, and tells the watchdog of every sign of life. The error is a
 	// Closure if the server closed, and wraps errTooBig for a frame past MaxBuffered. Only the reader calls it.
 	read() ([]byte, error)

@@ -1,9 +1,9 @@
 package client_test
 
 import (
+	"bytes"
 	"net"
 	"regexp"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -74,7 +74,7 @@ func (n *network) relay(w *wire, from, to net.Conn) {
 		count, err := from.Read(buffer)
 		time.Sleep(time.Duration(n.pace.Load()))
 		if pong := pongEnvelope.FindIndex(buffer[:count]); pong != nil && n.losesPongs.Swap(false) {
-			count = len(slices.Delete(buffer[:count], pong[0]-2, pong[1])) // with its frame's header
+			copy(buffer[pong[0]:], bytes.Replace(buffer[pong[0]:pong[1]], []byte(`"p:`), []byte(`"r:`), 1)) // a reply to nothing
 		}
 		switch silent := w.silent.Load(); {
 		case err != nil && !silent:

@@ -20,7 +20,10 @@ type Options struct {
 	Header http.Header
 	// Protocols are the subprotocols to offer. Default: velaros-json.
 	Protocols []string
-	// HTTPClient makes the handshakes, with its TLS settings, proxy and cookies.
+	// Transports are tried in this order on every attempt, each when the one before has
+	// failed or hangs. Default: WebSocket, HTTP.
+	Transports []Transport
+	// HTTPClient makes the requests, with its TLS settings, proxy and cookies.
 	HTTPClient *http.Client
 	// Prepare may change the handshake before every attempt, for instance to put in
 	// a fresh token. An error goes to OnError, and fails that attempt.
@@ -92,6 +95,14 @@ func (o Options) withDefaults() (Options, error) {
 	o.Protocols = slices.Clone(o.Protocols)
 	if o.Protocols == nil {
 		o.Protocols = []string{"velaros-json"}
+	}
+	if o.Transports = slices.Clone(o.Transports); len(o.Transports) == 0 {
+		o.Transports = []Transport{WebSocket, HTTP}
+	}
+	for _, t := range o.Transports {
+		if t != WebSocket && t != HTTP {
+			return o, fmt.Errorf("client: there is no transport %q", t)
+		}
 	}
 	o.Header = o.Header.Clone()
 	if o.Header == nil {

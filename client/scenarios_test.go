@@ -135,7 +135,8 @@ var connectionScenarios = []scenario{
 		for range 2 {
 			u.call(command{Op: "request", Path: "/echo", Timeout: 100}).expect("timeout")
 		}
-		u.link.expect("close 1006", "open")
+		u.link.expect("close 1006")
+		u.expectOpen()
 	}},
 	{"a request in flight fails with its connection, and is not repeated", func(s *stage) {
 		u, held := holdOne(s, settings{})
@@ -192,7 +193,8 @@ var connectionScenarios = []scenario{
 		for range 2 {
 			u.sync()
 			u.silence()
-			u.link.expect("close 1006", "open")
+			u.link.expect("close 1006")
+			u.expectOpen()
 		}
 	}},
 	{"a request that times out in silence starts a probe", func(s *stage) {
@@ -201,7 +203,8 @@ var connectionScenarios = []scenario{
 		u.sync()
 		u.silence()
 		u.call(command{Op: "request", Path: "/echo", Timeout: 300}).expect("timeout")
-		u.link.expect("close 1006", "open")
+		u.link.expect("close 1006")
+		u.expectOpen()
 	}},
 	{"a slow handler is no dead link", func(s *stage) {
 		s.serve(router.WithOrdered()).Bind("/slow", func(c *router.Context) {

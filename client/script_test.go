@@ -22,7 +22,11 @@ const nativeWebSocket = "--experimental-websocket"
 
 func TestJavaScriptSuite(t *testing.T) {
 	t.Parallel()
-	runSuites(t, ".", "native", "ws")
+	if overHTTP {
+		runSuites(t, ".", "fetch")
+	} else {
+		runSuites(t, ".", "native", "ws")
+	}
 }
 
 // runSuites runs the tests in dir/test against today's server, on each implementation of WebSocket.

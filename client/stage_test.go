@@ -3,6 +3,7 @@ package client_test
 import (
 	"context"
 	"encoding/json"
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -40,6 +41,7 @@ type settings struct {
 	Address      string `json:"address"`
 	Login        string `json:"login,omitempty"`  // a path that the open hook requests, with the data "hook"
 	Stalls       int    `json:"stalls,omitempty"` // how many runs of the open hook never finish
+	Refusals     int    `json:"-"`                // how many attempts fail first
 	Timeout      int    `json:"timeout,omitempty"`
 	ProbeAfter   int    `json:"probeAfter,omitempty"`
 	ProbeTimeout int    `json:"probeTimeout,omitempty"`
@@ -76,15 +78,20 @@ type stage struct {
 // serve starts a server with the common routes, to which a scenario can add its own.
 func (s *stage) serve(options ...router.Option) *router.Router {
 	ws := newRouter(options...)
-	server := httptest.NewServer(ws)
+	s.serveHandler(ws, ws)
+	return ws
+}
+
+func (s *stage) serveHandler(ws *router.Router, handler http.Handler) {
+	server := httptest.NewServer(handler)
 	s.Cleanup(func() {
+		_ = server.Config.Shutdown(s.Context()) // lets held polls go
 		server.Close()
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		_ = ws.Shutdown(ctx)
 	})
 	s.server = server.Listener.Addr().String()
-	return ws
 }
 
 func (s *stage) must(err error) {
@@ -128,12 +135,26 @@ func (s *stage) connect(options settings) *user {
 		u.errors.expectNoMore()
 		u.do(command{Op: "close"})
 	})
+	for range options.Refusals {
+		u.link.expect("close 1006")
+	}
 	if options.Timeout > 0 {
 		u.link.skipTo("open") // on a busy machine, a handshake may take longer
 	} else {
-		u.link.expect("open")
+		u.expectOpen()
 	}
 	return u
+}
+
+// expectOpen lets attempts over HTTP fail first: a pool may still hold dead connections, and
+// a hundred clients that start in one process take their time.
+func (u *user) expectOpen() {
+	u.Helper()
+	if overHTTP {
+		u.link.skipTo("open")
+	} else {
+		u.link.expect("open")
+	}
 }
 
 func (u *user) feed(name string) *feed {

@@ -44,14 +44,12 @@ func (n *Conn) openSocket(ctx context.Context, h Handshake) (link, error) {
 		}
 		return l, nil
 	case response != nil && response.StatusCode != http.StatusSwitchingProtocols:
-		closure := abnormal("the handshake was refused with "+response.Status, nil)
-		closure.HTTPStatus = response.StatusCode
-		return nil, closure
-	case ctx.Err() != nil:
-		return nil, abnormal("the handshake timed out", ctx.Err())
+		return nil, refusedHandshake(response.StatusCode)
 	}
-	return nil, abnormal("could not connect", withoutURL(err))
+	return nil, failedHandshake(ctx, err)
 }
+
+func (l *socketLink) transport() Transport { return WebSocket }
 
 func (l *socketLink) read() (frame []byte, err error) {
 	_, message, err := l.socket.Reader(l.ctx)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pollmux/pollmux/internal/handshake"
 	"github.com/pollmux/pollmux/internal/settings"
+	"github.com/pollmux/pollmux/internal/transport/longpoll"
 	"github.com/pollmux/pollmux/internal/transport/ws"
 )
 
@@ -57,8 +58,13 @@ func (r *Router) noteRefusal(req *http.Request, e *HandshakeError) error {
 // connection. Under HTTP/2 none can.
 func IsSupported(w http.ResponseWriter) bool { return ws.Hijacker(w) != nil }
 
-// IsUpgradeRequest reports whether r asks for a WebSocket.
+// IsUpgradeRequest reports whether r asks for a WebSocket, or is a request of the HTTP
+// transport that stands in for one.
 func IsUpgradeRequest(r *http.Request) bool {
+	return asksForWebSocket(r) || longpoll.PurposeOf(r) != longpoll.None
+}
+
+func asksForWebSocket(r *http.Request) bool {
 	return handshake.HasToken(r.Header, "Upgrade", "websocket") && handshake.HasToken(r.Header, "Connection", "upgrade")
 }
 
@@ -69,6 +75,9 @@ func isExtendedConnect(r *http.Request) bool {
 
 // RequestedProtocols returns the subprotocols that r offers, in its order.
 func RequestedProtocols(r *http.Request) []string {
+	if longpoll.PurposeOf(r) != longpoll.None {
+		return longpoll.Offered(r)
+	}
 	return slices.Collect(handshake.Tokens(r.Header, handshake.ProtocolHeader))
 }
 
@@ -82,9 +91,9 @@ func check(w http.ResponseWriter, r *http.Request, s *settings.Settings, u *sett
 			"WebSockets over HTTP/2 are not supported: remove http2xconnect=1 from GODEBUG, and browsers will use HTTP/1.1")
 	case r.Method != http.MethodGet:
 		return "", refuse(http.StatusMethodNotAllowed, "the method must be GET", "Allow", http.MethodGet)
-	case !IsUpgradeRequest(r) && r.ProtoMajor > 1: // where the Upgrade header is forbidden
+	case !asksForWebSocket(r) && r.ProtoMajor > 1: // where the Upgrade header is forbidden
 		return "", refuse(http.StatusUpgradeRequired, "a WebSocket needs an HTTP/1.1 request")
-	case !IsUpgradeRequest(r):
+	case !asksForWebSocket(r):
 		return "", refuse(http.StatusUpgradeRequired,
 			"the request lacks the headers Upgrade: websocket and Connection: Upgrade", "Upgrade", "websocket", "Connection", "Upgrade")
 	case !IsSupported(w):

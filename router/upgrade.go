@@ -38,7 +38,7 @@ func ContextValues(keys ...any) UpgradeOption {
 
 // ServeHTTP upgrades the request, or answers with the reason why it cannot.
 func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
-	if r.ready().Settings().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) {
+	if r.ready().Settings().NotUpgradeIs400 && !handshake.HasToken(req.Header, "Upgrade", "websocket") && !isExtendedConnect(req) && !r.isForHTTPTransport(req) {
 		_ = r.noteRefusal(req, refuse(http.StatusBadRequest, "the request lacks the header Upgrade: websocket"))
 		w.WriteHeader(http.StatusBadRequest)
 		_, _ = w.Write([]byte("Bad Request. Expected websocket upgrade request"))
@@ -53,7 +53,8 @@ func (r *Router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 // handler, and returns at once. Headers already set on w go out with the 101;
 // a Sec-WebSocket-Protocol among them does if the client offered it, and no codec.
 // A refusal is a *HandshakeError, and leaves w untouched. After nil or any other
-// error, w must not be used.
+// error, w must not be used. With [WithHTTPTransport], it also answers that
+// transport's requests, and may hold one for 20 s.
 func (r *Router) Upgrade(w http.ResponseWriter, req *http.Request, options ...UpgradeOption) error {
 	return r.upgrade(w, req, nil, options)
 }
@@ -81,6 +82,9 @@ func (r *Router) upgrade(w http.ResponseWriter, req *http.Request, serve Session
 	u := dispatch.Opening{Upgrade: applied(options), Serve: withEvents(serve)}
 	u.Offered, u.KeptHeaders = RequestedProtocols(req), s.KeptHeaders
 	u.Suggested = suggested(w, u.Offered)
+	if r.isForHTTPTransport(req) {
+		return r.upgradeToHTTP(w, req, u)
+	}
 	key, refusal := check(w, req, s, &u.Upgrade)
 	if refusal != nil {
 		return r.noteRefusal(req, refusal)

@@ -26,6 +26,10 @@ export class Client {
     return this[SESSION]().state;
   }
 
+  get transport() {
+    return this[SESSION]().connection?.link?.transport;
+  }
+
   connect() {
     this[SESSION]().start();
   }

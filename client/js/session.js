@@ -4,7 +4,7 @@ import { Connection } from "./connection.js";
 import { SEND_PREFIX } from "./envelope.js";
 import { ConnectionError, NORMAL_CLOSURE, TimeoutError, abnormal, closedError } from "./errors.js";
 import { Hooks } from "./hooks.js";
-import { checkLink, openLink } from "./link.js";
+import { Dialer } from "./link.js";
 import { after, onWake } from "./platform.js";
 import { Rooms } from "./rooms.js";
 import { backoff, settingsOf } from "./settings.js";
@@ -22,6 +22,7 @@ export class Session {
   /** @type {Connection | undefined} Events of any other connection are stale and ignored. */
   connection;
   #address;
+  #dialer;
   /** @type {"unused" | "running" | "closed"} */
   #phase = "unused";
   /** @type {api.Client["state"]} What the listeners were told last. */
@@ -40,6 +41,7 @@ export class Session {
   constructor(address, options) {
     this.#address = address;
     this.settings = settingsOf(options);
+    this.#dialer = new Dialer(this.settings);
     this.hooks = new Hooks(options);
     this.rooms = new Rooms(this);
   }
@@ -59,7 +61,7 @@ export class Session {
     if (this.#phase === "closed") throw new ConnectionError("the client is closed");
     if (this.#phase === "running") return;
     if (typeof this.#address !== "function") this.#address = socketURL(this.#address);
-    checkLink(this.settings);
+    this.#dialer.check();
     this.#phase = "running";
     this.#stopWaking = onWake((event) => this.#wake(event));
     this.#connect();
@@ -106,7 +108,7 @@ export class Session {
       const url = socketURL(typeof address === "function" ? await address() : address);
       const offer = typeof protocols === "function" ? await protocols() : protocols;
       if (connection !== this.connection) return;
-      connection.link = openLink(this.settings, url, offer, {
+      connection.link = this.#dialer.open(url, offer, {
         open: () => this.#open(connection),
         message: (frame) => this.hooks.guard(() => connection.receive(frame)),
         close: (closure) => this.#lose(connection, closure),

@@ -14,6 +14,7 @@ export function settingsOf({
   maxQueued = 1000,
   maxBuffered = 32 << 20,
   protocols = ["velaros-json"],
+  transports = ["websocket", "http"],
   WebSocket = globalThis.WebSocket,
 }) {
   const times = { timeout, minDelay, maxDelay, probeAfter, probeTimeout };
@@ -21,7 +22,10 @@ export function settingsOf({
   for (const [name, value] of Object.entries({ maxQueued, maxBuffered })) {
     if (!(value >= 0)) throw new RangeError(`${name} must be 0 or more, not ${value}`);
   }
-  return { ...times, maxQueued, maxBuffered, protocols, WebSocket };
+  if (!Array.isArray(transports) || transports.length === 0 || transports.some((name) => name !== "websocket" && name !== "http")) {
+    throw new RangeError(`transports must be a list of "websocket" and "http", not ${JSON.stringify(transports)}`);
+  }
+  return { ...times, maxQueued, maxBuffered, protocols, transports, WebSocket };
 }
 
 /** @param {unknown} path */

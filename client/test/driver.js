@@ -20,6 +20,7 @@ function connect({ address, login, stalls = 0, ...options }, emit) {
     timeout: 30_000,
     minDelay: 2,
     maxDelay: 20,
+    transports: process.env.POLLMUX_OVER_HTTP && ["http"],
     ...options,
     async onOpen(connection) {
       if (stalls-- > 0) await new Promise(() => {});
@@ -68,6 +69,7 @@ function connect({ address, login, stalls = 0, ...options }, emit) {
     stop: ({ name }) => stops.get(name)(),
     position: ({ name, path }) => emit(name, rooms.get(path).position ?? ""),
     state: ({ name }) => emit(name, client.state),
+    transport: ({ name }) => emit(name, client.transport),
     close: () => client.close(),
   };
 }

@@ -120,6 +120,6 @@ test("bad arguments are refused by name", async (t) => {
   for (const name of ["timeout", "minDelay", "maxDelay", "maxQueued"]) {
     assert.throws(() => connect(t, { [name]: NaN }), new RegExp(`${name} must be`));
   }
-  assert.throws(() => connect(t, { WebSocket: null }), /WebSocket option/);
+  assert.throws(() => connect(t, { WebSocket: null, transports: undefined }), /WebSocket option/);
   assert.throws(() => connect(t, {}, "localhost:8080/ws"), /must start with ws:/);
 });

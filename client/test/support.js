@@ -28,6 +28,7 @@ export function connect(t, options = {}, address = `${server}/ws`) {
     onMessage: emit("message"),
     onClose: emit("close"),
     onError: emit("error"),
+    transports: process.env.POLLMUX_OVER_HTTP && ["http"],
     ...implementation,
     ...options,
   });

@@ -9,6 +9,7 @@ import (
 	"github.com/pollmux/pollmux/internal/dispatch"
 	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/settings"
+	"github.com/pollmux/pollmux/internal/transport/session"
 	"github.com/pollmux/pollmux/netpoll"
 )
 
@@ -17,6 +18,7 @@ type Server struct {
 	*dispatch.Endpoint
 	settings atomic.Pointer[settings.Settings] // replaced under mu
 	group    atomic.Pointer[exec.Group]        // set under mu, at the first connection
+	sessions *session.Table
 
 	mu      sync.Mutex // guards the rest
 	pool    *netpoll.Pool
@@ -47,6 +49,9 @@ func Of(r Router, options ...func(*settings.Settings)) *Server {
 		}
 		h.server.settings.Store(&s)
 		h.server.Endpoint = dispatch.NewEndpoint(&s)
+		if s.HTTPTransport {
+			h.server.sessions = session.NewTable(h.server.Hub().Node(), "http")
+		}
 	})
 	return &h.server
 }
@@ -65,6 +70,9 @@ func (s *Server) Change(option func(*settings.Settings)) {
 		group.SetLimits(changed.Limits)
 	}
 }
+
+// Sessions returns those of the HTTP transport, or nil if the router is without it.
+func (s *Server) Sessions() *session.Table { return s.sessions }
 
 // Group returns the connections, or nil before the first.
 func (s *Server) Group() *exec.Group { return s.group.Load() }

@@ -3,6 +3,7 @@ package settings
 // Handshake is the part of Settings that decides about upgrades.
 type Handshake struct {
 	Compression        bool
+	HTTPTransport      bool
 	Origins            []string
 	KeptHeaders        []string // canonical; nil keeps all
 	AnyOriginByDefault bool     // an empty Origins admits all

@@ -30,12 +30,12 @@ func Handler(ws *router.Router) http.Handler {
 	})
 }
 
-// Upgrade is ws.Upgrade with [Link]. After a success it also ends the server span in
+// Upgrade is ws.Upgrade with [Link]. After a WebSocket's handshake it also ends the server span in
 // r's context, with the status 101. Left to itself, HTTP middleware records 200,
 // because the response does not pass through its ResponseWriter.
 func Upgrade(ws *router.Router, w http.ResponseWriter, r *http.Request, options ...router.UpgradeOption) error {
 	err := ws.Upgrade(w, r, append(slices.Clip(options), Link(r))...)
-	if span, ok := trace.SpanFromContext(r.Context()).(readableSpan); ok && err == nil && span.SpanKind() == trace.SpanKindServer {
+	if span, ok := trace.SpanFromContext(r.Context()).(readableSpan); ok && err == nil && r.Method == http.MethodGet && span.SpanKind() == trace.SpanKindServer {
 		// Middleware in front of the HTTP router would add the route only afterwards.
 		if path := strings.IndexByte(r.Pattern, '/'); path >= 0 && span.Name() == r.Method {
 			span.SetName(r.Method + " " + r.Pattern[path:])

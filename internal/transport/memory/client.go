@@ -45,10 +45,11 @@ func (m *Conn) Deliver(ctx context.Context, t protocol.Type, payload []byte) err
 
 // End says that no message follows, and how the connection is to close once the earlier
 // ones have been handled. After protocol.Lost, nothing more needs to be taken.
-func (m *Conn) End(end *protocol.Ending) {
+// It reports whether the input had not ended before.
+func (m *Conn) End(end *protocol.Ending) (first bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.inEnd == nil {
+	if first = m.inEnd == nil; first {
 		m.inEnd = end
 	}
 	if end == protocol.Lost {
@@ -56,12 +57,22 @@ func (m *Conn) End(end *protocol.Ending) {
 	}
 	m.net.Wake()
 	m.announce()
+	return first
 }
 
 // Take waits for output, and adds whole frames to dst until it has grown by limit or there
 // are no more. When all has been taken from a connection that has closed, it returns the
 // ending too, and the connection is done. The error is that of ctx.
 func (m *Conn) Take(ctx context.Context, dst []byte, limit int) (_ []byte, end *protocol.Ending, err error) {
+	if dst, end, err = m.Next(ctx, dst, limit); end != nil {
+		m.net.Close()
+	}
+	return dst, end, err
+}
+
+// Next is Take for a caller who has yet to pass the ending on. The connection stays live, and
+// Shutdown waits for it, until End(protocol.Lost) or for linger.
+func (m *Conn) Next(ctx context.Context, dst []byte, limit int) (_ []byte, end *protocol.Ending, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if err := m.await(ctx, func() bool { return len(m.out) > 0 || m.outEnd != nil }); err != nil {
@@ -78,9 +89,6 @@ func (m *Conn) Take(ctx context.Context, dst []byte, limit int) (_ []byte, end *
 	}
 	if m.stuckSince = 0; len(m.out) == 0 {
 		m.out, end = nil, m.outEnd
-	}
-	if end != nil {
-		m.net.Close()
 	}
 	m.net.Wake()
 	return dst, end, nil

@@ -125,7 +125,10 @@ func (m *Conn) Held(*netpoll.Turn) int {
 	return m.inBytes
 }
 
-// Tick drops a client that takes neither its output nor its close for the write timeout.
+// linger is how long a connection stays live with only its ending left, which can also be taken later.
+const linger = 2 * time.Second
+
+// Tick drops a client that takes none of its output for the write timeout.
 func (m *Conn) Tick(now time.Duration) (wait time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -134,7 +137,7 @@ func (m *Conn) Tick(now time.Duration) (wait time.Duration) {
 		return netpoll.Never
 	case m.stuckSince == 0:
 		m.stuckSince = now
-	case now-m.stuckSince >= m.conn.WriteTimeout:
+	case now-m.stuckSince >= m.conn.WriteTimeout, len(m.out) == 0 && now-m.stuckSince >= linger:
 		m.net.Abort()
 	}
 	return 0

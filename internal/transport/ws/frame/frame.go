@@ -86,7 +86,7 @@ func AppendClose(dst []byte, code int, reason string) []byte {
 	if code == protocol.NoStatus || code == protocol.Abnormal {
 		return AppendHeader(dst, Close, 0, false)
 	}
-	if !sendable(code) {
+	if !Sendable(code) {
 		code = protocol.InternalError
 	}
 	reason = strings.ToValidUTF8(reason, "\uFFFD")
@@ -110,7 +110,7 @@ func ParseClose(payload []byte) (code int, reason string, fault *Fault) {
 	}
 	status, reason := ws.ParseCloseFrameData(payload)
 	switch {
-	case !sendable(int(status)):
+	case !Sendable(int(status)):
 		return 0, "", &Fault{Code: protocol.ProtocolError, Reason: "close frame with an invalid status code"}
 	case !utf8.ValidString(reason):
 		return 0, "", &Fault{Code: protocol.InvalidPayload, Reason: "close reason is not UTF-8"}
@@ -118,7 +118,7 @@ func ParseClose(payload []byte) (code int, reason string, fault *Fault) {
 	return int(status), reason, nil
 }
 
-// sendable follows the IANA registry, which is ahead of gobwas/ws on 1012 to 1014.
-func sendable(code int) bool {
+// Sendable follows the IANA registry, which is ahead of gobwas/ws on 1012 to 1014.
+func Sendable(code int) bool {
 	return code >= 1000 && code <= 1003 || code >= 1007 && code <= 1014 || code >= 3000 && code <= 4999
 }
