@@ -35,8 +35,11 @@ func (b *board) signIn(w http.ResponseWriter, r *http.Request) {
 	_ = json.NewEncoder(w).Encode(map[string]any{"token": token, "seconds": b.tokens.life.Seconds()})
 }
 
-// connect checks the token before there is a WebSocket.
+// connect checks the token before there is a connection.
 func (b *board) connect(w http.ResponseWriter, r *http.Request) {
+	if b.ws.ServeSession(w, r) { // an open connection over HTTP outlives its first token
+		return
+	}
 	who, err := b.tokens.check(r.URL.Query().Get("token"))
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusUnauthorized)

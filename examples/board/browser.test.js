@@ -9,8 +9,9 @@ import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { launchChromium } from "../../internal/tools/need/chromium.mjs";
+import { signIn } from "./person.js";
 
-const { BOARD_PROGRAM, BOARD_FOLDER, BOARD_CHROMIUM, BOARD_SCREENSHOTS } = process.env;
+const { BOARD_PROGRAM, BOARD_FOLDER, BOARD_CHROMIUM } = process.env;
 assert.ok(BOARD_PROGRAM, "run this test with `go test ./examples/board`");
 
 async function startBoard(t, address, ...flags) {
@@ -38,32 +39,6 @@ async function startBoard(t, address, ...flags) {
       assert.fail(`${series} never passed ${check}`);
     },
   };
-}
-
-async function signIn(browser, board, name, options) {
-  const page = await browser.newPage({ viewport: { width: 1000, height: 640 }, ...options });
-  const person = {
-    page,
-    errors: [],
-    press: (label) => page.getByRole("button", { name: label, exact: true }).first().click(),
-    async post(title, body) {
-      await page.getByLabel("Title").fill(title);
-      await page.getByRole("textbox", { name: "Text" }).fill(body);
-      await person.press("Post");
-    },
-    sees: (title) => page.getByRole("article").getByRole("heading", { name: title, exact: true }).waitFor(),
-    titles: () => page.getByRole("article").getByRole("heading").allTextContents(),
-    isTold: (notice) => page.getByRole("alert").getByText(notice, { exact: true }).waitFor(),
-    hasStatus: (status) => page.getByRole("status").getByText(status, { exact: true }).waitFor(),
-    picture: (file) => BOARD_SCREENSHOTS && page.screenshot({ path: join(BOARD_SCREENSHOTS, `${file}.png`) }),
-  };
-  page.on("pageerror", (error) => person.errors.push(error));
-  await page.goto(board.url.href);
-  await page.getByLabel("Your name").fill(name);
-  await person.picture("sign-in");
-  await person.press("Sign in");
-  await person.hasStatus(`Signed in as ${name}`);
-  return person;
 }
 
 const handled = (pattern, code) => `pollmux_message_duration_seconds_count{code="${code}",pattern="${pattern}"}`;

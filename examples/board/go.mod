@@ -5,6 +5,7 @@ go 1.26.0
 require (
 	github.com/golang-jwt/jwt/v5 v5.3.1
 	github.com/pollmux/pollmux v0.1.0
+	github.com/pollmux/pollmux/broker/redis v0.1.0
 	github.com/pollmux/pollmux/metrics/otel v0.1.0
 	github.com/pollmux/pollmux/metrics/prometheus v0.1.0
 	github.com/prometheus/client_golang v1.25.0
@@ -42,6 +43,7 @@ require (
 
 replace (
 	github.com/pollmux/pollmux => ../..
+	github.com/pollmux/pollmux/broker/redis => ../../broker/redis
 	github.com/pollmux/pollmux/metrics/otel => ../../metrics/otel
 	github.com/pollmux/pollmux/metrics/prometheus => ../../metrics/prometheus
 )

@@ -68,7 +68,7 @@ func run(ctx context.Context) error {
 	}
 	defer posts.db.Close()
 
-	ws := router.New(router.WithPrivateErrors(), router.WithRateLimit(20, 100))
+	ws := router.New(router.WithPrivateErrors(), router.WithRateLimit(20, 100), router.WithHTTPTransport())
 	timing := pollmuxprom.NewMiddleware()
 	prometheus.MustRegister(pollmuxprom.NewCollector(ws), timing)
 	ws.Use(timing, pollmuxotel.Middleware(), json.Middleware())
@@ -101,6 +101,7 @@ func routes(b *board) http.Handler {
 	m.HandleFunc("POST /token", b.signIn)
 	m.HandleFunc("POST /thanks", b.thank)
 	m.HandleFunc("GET /ws", b.connect)
+	m.HandleFunc("POST /ws", b.connect) // where a network lets no WebSocket through
 	m.Handle("GET /metrics", promhttp.Handler())
 	m.Handle("GET /pollmux.js", client.Handler())
 	m.Handle("GET /", http.FileServerFS(web))

@@ -20,7 +20,10 @@ func TestMain(m *testing.M) {
 }
 
 func TestInBrowser(t *testing.T) {
-	const script = "browser.test.js"
+	runInBrowser(t, "browser.test.js", "BOARD_PROGRAM="+os.Args[0], "BOARD_FOLDER="+t.TempDir(), "GORACE=halt_on_error=1")
+}
+
+func runInBrowser(t *testing.T, script string, env ...string) {
 	node, chromium := need.NodeModules(t, "../.."), need.Program(t, "chromium")
 	// Looking at the script also makes go test notice when it changes.
 	if _, err := os.Stat(script); err != nil {
@@ -29,7 +32,7 @@ func TestInBrowser(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, node, "--test-reporter=spec", script)
-	cmd.Env = append(os.Environ(), "BOARD_PROGRAM="+os.Args[0], "BOARD_FOLDER="+t.TempDir(), "BOARD_CHROMIUM="+chromium, "GORACE=halt_on_error=1")
+	cmd.Env = append(append(os.Environ(), env...), "BOARD_CHROMIUM="+chromium)
 	cmd.WaitDelay = time.Second
 	output, err := cmd.CombinedOutput()
 	t.Logf("%s", output)

@@ -1,0 +1,2 @@
+// Package httptransport tests the HTTP transport across nodes, on real brokers.
+package httptransport
