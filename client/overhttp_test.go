@@ -22,12 +22,12 @@ func suiteTransports() []client.Transport {
 }
 
 // TestWholeSuitesOverHTTP runs this binary again: the shared scenarios, and each client's own tests.
+// It is not parallel, because beside their first run they would starve each other's timeouts.
 func TestWholeSuitesOverHTTP(t *testing.T) {
-	t.Parallel()
 	need.NodeModules(t, "..")
 	names := slices.Concat([]string{"TestScenarios", "TestJavaScriptSuite"},
 		regexp.MustCompile(`\bTest[A-Z]\w+`).FindAllString(readFile(t, "client_test.go"), -1))
-	output := runWith(t, []string{"POLLMUX_OVER_HTTP=1"}, ".", os.Args[0], "-test.v", "-test.parallel=8", "-test.run=^("+strings.Join(names, "|")+")$")
+	output := runWith(t, []string{"POLLMUX_OVER_HTTP=1"}, ".", os.Args[0], "-test.v", "-test.parallel=4", "-test.run=^("+strings.Join(names, "|")+")$")
 	for _, name := range names {
 		if !strings.Contains(output, "--- PASS: "+name+" ") {
 			t.Errorf("%s did not run", name)

@@ -91,6 +91,7 @@ func (l *pollingLink) read() ([]byte, error) {
 		}
 		l.unread = rest
 		l.seen++
+		l.watchdog.heard() // no poll is open while a slow reader works through an answer
 		switch kind, payload, err := wire.Parse(line); {
 		case err != nil:
 			return nil, err

@@ -55,8 +55,16 @@ type driver func(t *testing.T, options settings, emit func(feed, line string)) (
 func playWithBothClients(t *testing.T, scenarios []scenario) {
 	playAll := func(t *testing.T, drive driver) {
 		var plays sync.WaitGroup
+		places := make(chan struct{}, len(scenarios))
+		if overHTTP { // a request costs Node many times what a frame does
+			places = make(chan struct{}, 8)
+		}
 		for _, scenario := range scenarios {
-			plays.Go(func() { t.Run(scenario.name, func(t *testing.T) { scenario.play(&stage{T: t, drive: drive}) }) })
+			places <- struct{}{}
+			plays.Go(func() {
+				defer func() { <-places }()
+				t.Run(scenario.name, func(t *testing.T) { scenario.play(&stage{T: t, drive: drive}) })
+			})
 		}
 		plays.Wait()
 	}
@@ -147,7 +155,7 @@ func (s *stage) connect(options settings) *user {
 }
 
 // expectOpen lets attempts over HTTP fail first: a pool may still hold dead connections, and
-// a hundred clients that start in one process take their time.
+// Node's first fetch can outlast a short timeout.
 func (u *user) expectOpen() {
 	u.Helper()
 	if overHTTP {

@@ -73,7 +73,6 @@ func (p *pair) expectClose(t *testing.T, code int) {
 }
 
 func TestThroughAnotherNodeUntilAShutdown(t *testing.T) {
-	t.Parallel()
 	servers.Each(t, func(t *testing.T, s servers.Server) {
 		p := startPair(t, s.Connect(""), s.Connect(""))
 		p.expectNode(t, "home", strings.Repeat("é", 450_000))
@@ -85,7 +84,6 @@ func TestThroughAnotherNodeUntilAShutdown(t *testing.T) {
 }
 
 func TestANodeThatFallsSilentEndsItsSessions(t *testing.T) {
-	t.Parallel()
 	servers.Each(t, func(t *testing.T, s servers.Server) {
 		b, proxy := servers.ConnectByProxy(t, s)
 		p := startPair(t, b, s.Connect(""))
