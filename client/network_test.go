@@ -14,6 +14,7 @@ import (
 type network struct {
 	address    string
 	pace       atomic.Int64 // a time.Duration that each 4 KiB takes
+	hushed     atomic.Bool  // new connections are silent too, until a client opens a new session over HTTP
 	losesPongs atomic.Bool  // the first pong envelope
 
 	mu     sync.Mutex // guards the fields below
@@ -76,6 +77,11 @@ func (n *network) relay(w *wire, from, to net.Conn) {
 		if pong := pongEnvelope.FindIndex(buffer[:count]); pong != nil && n.losesPongs.Swap(false) {
 			copy(buffer[pong[0]:], bytes.Replace(buffer[pong[0]:pong[1]], []byte(`"p:`), []byte(`"r:`), 1)) // a reply to nothing
 		}
+		if bytes.Contains(buffer[:count], []byte("pollmux=open")) {
+			n.hushed.Store(false)
+		} else if n.hushed.Load() {
+			w.silent.Store(true)
+		}
 		switch silent := w.silent.Load(); {
 		case err != nil && !silent:
 			_ = to.(*net.TCPConn).CloseWrite()
@@ -110,6 +116,7 @@ func (n *network) up() {
 func (n *network) silence() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	n.hushed.Store(overHTTP)
 	for _, w := range n.wires {
 		w.silent.Store(true)
 	}

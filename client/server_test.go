@@ -40,7 +40,8 @@ func route[In any](handle func(c *router.Context, s *session, in In) error) func
 // newRouter has the routes that the released client's tests need: remove and change none.
 func newRouter(options ...router.Option) *router.Router {
 	if overHTTP {
-		options = append(options, router.WithHTTPTransport())
+		// A client that vanishes between two polls is missed after the heartbeat's timeout.
+		options = append([]router.Option{router.WithHTTPTransport(), router.WithHeartbeat(time.Minute, 10*time.Second)}, options...)
 	}
 	ws := router.New(append(options, router.WithLogger(slog.New(slog.DiscardHandler)))...)
 	ws.UseOpen(func(c *router.Context) { c.SetOnSocket("session", new(session)) })

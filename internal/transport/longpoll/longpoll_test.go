@@ -282,3 +282,16 @@ func TestARouterWithoutTheOptionRefusesAsBefore(t *testing.T) {
 		}
 	}
 }
+
+func TestAWebSocketsHandshakeAllocatesNothingForThisTransport(t *testing.T) {
+	request := httptest.NewRequest(http.MethodGet, "/?token=x&pollmux=open", nil)
+	for _, ws := range []*router.Router{wstest.NewRouter(t), wstest.NewRouter(t, router.WithHTTPTransport())} {
+		if count := testing.AllocsPerRun(100, func() {
+			if ws.ServeSession(nil, request) || router.IsUpgradeRequest(request) {
+				t.Error("a GET was taken for a request of the HTTP transport")
+			}
+		}); count != 0 {
+			t.Errorf("%v allocations", count)
+		}
+	}
+}
