@@ -322,6 +322,50 @@ func TestSlowReaderOfEventsIsDroppedAndOthersGetEverything(t *testing.T) {
 	}
 }
 
+func TestReaderThatKeepsTakingALargeEventIsNotDropped(t *testing.T) {
+	t.Parallel()
+	s := serveEvents(t, eventWays["http2"], router.WithWriteTimeout(time.Second))
+	const step, steps = 64 << 10, 40
+	s.client.Transport.(*http.Transport).HTTP2 = &http.HTTP2Config{MaxReceiveBufferPerStream: step}
+	e := s.open("room=a")
+	s.publish("a", filler(step*(steps+1)))
+	for i, last := 0, time.Now(); i < steps; i++ {
+		time.Sleep(50 * time.Millisecond)
+		if _, err := e.lines.Discard(step); time.Since(last) > 700*time.Millisecond {
+			t.Skip("the machine is too busy for the client to keep reading")
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		if last = time.Now(); i == 0 {
+			s.publish("a", 1)
+		}
+	}
+	e.expect("message 1")
+}
+
+func TestEventsFromHistoryHaveTheValuesOwnJSON(t *testing.T) {
+	t.Parallel()
+	s := serveEvents(t, eventWays["http"])
+	const value = `{"z":0.10000000000000000001,"a":123456789012345678901234567890}`
+	s.publish("kept", stdjson.RawMessage(value)) // before the router has served any stream
+	s.open("room=kept&backlog").expect("message " + value)
+}
+
+func TestEventStreamChangesNothingForMembersWithoutACodec(t *testing.T) {
+	t.Parallel()
+	ws := wstest.NewRouter(t)
+	ws.UseOpen(func(c *router.Context) error { return c.Join("a") })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Sync()
+	streams := wstest.Serve(t, wstest.WS, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _ = ws.ServeEvents(w, r, []string{"b"}) }))
+	streams.Ask(t, "GET / HTTP/1.0\r\n\r\n")
+	wstest.Until(t, "the client has joined", func() bool { return ws.Members("a") == 1 })
+	if err := ws.Publish("a", 1); err != nil {
+		t.Fatal(err)
+	}
+	c.Expect(text(`{"data":1}`))
+}
+
 func TestIdleEventStreamsHaveNoGoroutine(t *testing.T) {
 	if !wstest.WS.Polled() {
 		t.Skip("the fallback has one")

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/pollmux/pollmux/codecs"
@@ -17,8 +18,6 @@ type Encoding struct {
 	codec     *protocol.Codec
 	marshal   func(id string, data any) ([]byte, error)
 	unmarshal func(c *Context, into any) error
-	// imposed says that a transport gives it to its sockets, in place of the router's codecs.
-	imposed bool
 }
 
 // NewEncoding returns the Encoding of a codec.
@@ -40,7 +39,7 @@ func (enc *Encoding) apply(c *Context) {
 	}
 	if s.chosen != 0 {
 		switch chosen := s.endpoint.encodings()[s.chosen-1]; {
-		case chosen.imposed:
+		case chosen.codec.Imposed:
 			enc = chosen
 		case chosen.codec.Protocol != enc.codec.Protocol:
 			return // the message is for another of the router's codecs
@@ -74,7 +73,7 @@ func (s *Socket) useEncoding(enc *Encoding) {
 func (c *Context) decode(format *protocol.Codec, j *job, d *details) error {
 	s := c.socket
 	behaviour := &s.endpoint.behaviour
-	if s.offeredOthers && s.Protocol() != format.Protocol {
+	if s.offeredOthers && s.Protocol() != format.Protocol && !s.offered(format.Protocol) {
 		return c.unsupportedProtocol(format)
 	}
 	envelope, err := format.Unguarded.Decode(j.data)
@@ -119,6 +118,10 @@ func (c *Context) decode(format *protocol.Codec, j *job, d *details) error {
 	}
 	j.progress |= identified | pathChanged
 	return nil
+}
+
+func (s *Socket) offered(subprotocol string) bool {
+	return slices.Contains(slices.Collect(handshake.Tokens(s.Headers(), handshake.ProtocolHeader)), subprotocol)
 }
 
 // unsupportedProtocol quotes the offer only for programs that expect Velaros's text,

@@ -35,7 +35,7 @@ func (s *Socket) opened(refusal *protocol.Error) {
 // imposed returns the codec that the socket's transport has given it, or nil.
 func (s *Socket) imposed() *protocol.Codec {
 	if s.chosen != 0 {
-		if own := s.endpoint.encodings()[s.chosen-1]; own.imposed {
+		if own := s.endpoint.encodings()[s.chosen-1]; own.codec.Imposed {
 			return own.codec
 		}
 	}

@@ -95,7 +95,7 @@ func newRoute(actions []Action) *route.Route[Action] {
 // Mounted records that child's codecs now serve this one's connections too.
 func (e *Endpoint) Mounted(child *Endpoint) {
 	for _, enc := range child.encodings() {
-		if !enc.imposed {
+		if !enc.codec.Imposed {
 			e.addEncoding(enc)
 		}
 	}
@@ -111,7 +111,7 @@ func (e *Endpoint) Impose(c codecs.Codec) *Encoding {
 		return e.encodings()[i]
 	}
 	enc := NewEncoding(c)
-	enc.imposed = true
+	enc.codec.Imposed = true
 	return e.addEncoding(enc)
 }
 

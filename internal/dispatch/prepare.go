@@ -61,7 +61,7 @@ func (e *Endpoint) Prepare(s *Socket, r *http.Request, o *Opening) (confirmed st
 // offeredCodec returns the index of the router's codec that a subprotocol asks for, or -1.
 func (e *Endpoint) offeredCodec(offer string) int {
 	known := e.encodings()
-	if i := indexOf(known, offer); i >= 0 && !known[i].imposed {
+	if i := indexOf(known, offer); i >= 0 && !known[i].codec.Imposed {
 		return i
 	}
 	return -1
@@ -92,7 +92,7 @@ func (s *Socket) negotiate(offered []string, confirmed string) string {
 	}
 	s.offeredOthers = len(offered) > 0 && !appChose
 	for _, enc := range e.encodings() {
-		if !enc.imposed {
+		if !enc.codec.Imposed {
 			s.encoding.Store(enc)
 			break
 		}

@@ -20,6 +20,8 @@ type Codec struct {
 	Unguarded codecs.Codec
 	// Dialect is nil for a format of our own envelope.
 	Dialect Dialect
+	// Imposed says that a transport gives it to its sockets, in place of the router's codecs.
+	Imposed bool
 
 	filter eventFilter // nil if it has none
 }

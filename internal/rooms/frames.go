@@ -49,7 +49,7 @@ func (h *Hub) encodeFor(c *protocol.Codec, msg *message) (payload []byte, t prot
 		return payload, c.Type(), err
 	case msg.isRaw():
 		return msg.raw, msg.rawType, nil
-	case len(h.config.Codecs()) == 0:
+	case !slices.ContainsFunc(h.config.Codecs(), func(c *protocol.Codec) bool { return !c.Imposed }):
 		aside := *msg // a JSON codec may write another envelope
 		aside.envelopes = slices.Clip(aside.envelopes)
 		payload, err = aside.encodeAsJSON(msg.value)

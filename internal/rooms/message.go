@@ -17,6 +17,7 @@ type message struct {
 	header   codecs.Header // the path and room of a named value
 	value    any
 	hasValue bool
+	jsonText codecs.JSONText // what value was recovered from, if that was JSON
 
 	raw       []byte        // the value, if it is a string or a []byte
 	rawType   protocol.Type // Text for a string, Binary for a []byte, and otherwise 0
@@ -82,7 +83,12 @@ func (m *message) isRaw() bool {
 }
 
 func (m *message) encode(c *protocol.Codec) ([]byte, error) {
-	return m.once(c, func() ([]byte, error) { return c.Append(nil, m.header, m.value) })
+	return m.once(c, func() ([]byte, error) {
+		if c.Text && m.jsonText != nil { // which has every digit, and its keys in order
+			return c.Append(nil, m.header, m.jsonText)
+		}
+		return c.Append(nil, m.header, m.value)
+	})
 }
 
 // once returns the envelope in c, which marshal makes from the value if there is none.
@@ -141,7 +147,8 @@ func (m *message) recoverValue() (err error) {
 	case m.rawType == protocol.Binary:
 		m.value, err = m.raw, nil
 	case err == nil && read.Data != nil:
-		m.value, err = codecs.Plain(codecs.JSONText(read.Data))
+		m.jsonText = codecs.JSONText(read.Data)
+		m.value, err = codecs.Plain(m.jsonText)
 		if text, ok := m.value.(string); ok {
 			m.value = bareString(text)
 		}

@@ -79,6 +79,7 @@ func (h *Held) write(w http.ResponseWriter, events []byte) (ok bool) {
 		if _, err := w.Write(part); err != nil {
 			return false
 		}
+		h.link.StillReading()
 	}
 	return control.Flush() == nil
 }

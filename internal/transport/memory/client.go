@@ -94,6 +94,13 @@ func (m *Conn) Next(ctx context.Context, dst []byte, limit int) (_ []byte, end *
 	return dst, end, nil
 }
 
+// StillReading restarts the write timeout, for a client that is working through what it has taken.
+func (m *Conn) StillReading() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stuckSince = 0
+}
+
 // await lets go of mu until ready reports true.
 func (m *Conn) await(ctx context.Context, ready func() bool) error {
 	for !ready() {
