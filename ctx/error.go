@@ -1,8 +1,10 @@
 package ctx
 
 import (
+	"errors"
 	"fmt"
 
+	"github.com/pollmux/pollmux/internal/dispatch"
 	"github.com/pollmux/pollmux/internal/protocol"
 )
 
@@ -38,13 +40,14 @@ func (e *Error) Error() string {
 // Unwrap leads to what Errorf wrapped.
 func (e *Error) Unwrap() error { return e.cause }
 
-// As is how the router finds an Error behind others, through errors.As.
-func (e *Error) As(target any) bool {
-	found, ok := target.(**protocol.Error)
-	if ok {
-		*found = e.answer()
+func init() {
+	dispatch.FindAnswer = func(err error) *protocol.Error {
+		if e, ok := errors.AsType[*Error](err); ok {
+			return e.answer()
+		}
+		own, _ := errors.AsType[*protocol.Error](err)
+		return own
 	}
-	return ok
 }
 
 func (e *Error) answer() *protocol.Error {

@@ -3,6 +3,7 @@ package tests
 // Contexts that outlive a handler. Most of these need the race detector to fail.
 
 import (
+	"errors"
 	"strconv"
 	"strings"
 	"testing"
@@ -75,6 +76,52 @@ func TestLatePanicIsLoggedAtAnyDepth(t *testing.T) {
 		ws.Use(append(chain, func(*router.Context) { panic("too late") })...)
 		wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
 		wstest.Until(t, "the panic is logged", func() bool { return strings.Contains(log.String(), "too late") })
+	}
+}
+
+func TestMiddlewareThatIsLeftBehindSeesALatePanic(t *testing.T) {
+	t.Parallel()
+	ws, begun, left, seen := wstest.NewRouter(t), make(chan struct{}), newBarrier(t), make(chan error, 1)
+	ws.Use(func(c *router.Context) {
+		c.Next()
+		left.open()
+	}, giveUpAt(begun), func(c *router.Context) {
+		c.Next()
+		seen <- c.Error // on which a transaction would be committed or not
+	}, func(*router.Context) {
+		close(begun)
+		left.wait()
+		panic("too late")
+	})
+	wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
+	if err := wstest.Receive(t, "the middleware's end", seen); err == nil {
+		t.Error("the middleware saw no Error")
+	}
+}
+
+type slowToEncode struct{}
+
+func (slowToEncode) MarshalJSON() ([]byte, error) {
+	time.Sleep(20 * time.Millisecond)
+	return []byte("1"), nil
+}
+
+func TestMiddlewareMaySendFromAGoroutineWhileTheChainGoesOn(t *testing.T) {
+	t.Parallel()
+	ws := wstest.NewRouter(t)
+	ws.Use(json.Middleware(), func(c *router.Context) {
+		sent := inBackground(func() error { return c.Send(slowToEncode{}) })
+		replied := inBackground(func() error { return c.Reply(slowToEncode{}) })
+		time.Sleep(5 * time.Millisecond) // a signal would hide the overlap from the race detector
+		c.Next()
+		c.Error = errors.Join(<-sent, <-replied, c.Send(2))
+	})
+	ws.Bind("/a", func(*router.Context) {})
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	for range 3 {
+		c.Send(request(1, "/a"))
+		_, _ = c.Next(), c.Next() // in either order
+		c.Expect(text(`{"data":2}`))
 	}
 }
 

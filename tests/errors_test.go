@@ -173,3 +173,40 @@ func TestFirstMistakesAreLoggedOnce(t *testing.T) {
 		}
 	}
 }
+
+// missingItem is an application's error that knows how to tell a client.
+type missingItem struct{}
+
+func (missingItem) Error() string { return "sql: no rows" }
+
+func (missingItem) As(target any) bool {
+	answer, ok := target.(**router.Error)
+	if ok {
+		*answer = router.Errorf("not_found", "no such item")
+	}
+	return ok
+}
+
+func TestErrorMayTurnItselfIntoAnAnswer(t *testing.T) {
+	t.Parallel()
+	fail := func(*router.Context) error { return fmt.Errorf("looking: %w", missingItem{}) }
+	ws := itemsRouter(t)
+	ws.Bind("/fail", fail)
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(request(1, "/fail"))
+	c.Expect(text(`{"id":1,"code":"not_found","data":{"error":"no such item"}}`))
+
+	ws = wstest.NewRouter(t)
+	ws.UseOpen(fail)
+	wstest.Serve(t, wstest.WS, ws).Dial(t).ExpectClose(1008)
+}
+
+func TestWrappedCodecServesAClientThatOffersItAmongOthers(t *testing.T) {
+	t.Parallel()
+	ws, codec := wstest.NewRouter(t), json.Middleware()
+	ws.Use(func(c *router.Context) { codec(c) })
+	ws.Bind("/pass", func(c *router.Context) error { return c.Reply(1) })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t, "Sec-WebSocket-Protocol: velaros-msgpack, velaros-json")
+	c.Send(request(1, "/pass"))
+	c.Expect(text(`{"data":1,"id":1}`))
+}

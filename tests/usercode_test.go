@@ -109,6 +109,17 @@ func TestPanicsOutsideHandlersEndNothing(t *testing.T) {
 	}
 }
 
+func TestCodecThatPanicsOnAnErrorReplyEndsNothing(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws := wstest.NewRouter(t, log.option())
+	ws.Use(router.Codec(panickingCodec{}))
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(text("x"))
+	wstest.Until(t, "it is logged", func() bool { return strings.Contains(log.String(), "reporting an error panicked") })
+	c.Sync()
+}
+
 func TestHandlerMayReturnItsError(t *testing.T) {
 	t.Parallel()
 	ws := itemsRouter(t)

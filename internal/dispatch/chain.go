@@ -50,6 +50,7 @@ func (c *Context) NextWith(ctx context.Context) {
 	}
 	inner := c.with(ctx) // before the call is live, so that its caller sees it forked
 	if at := c.enterNext(); at != 0 {
+		inner.details.Load().rare.Load().firstLevel = at
 		inner.callNext(at, c)
 	}
 }
@@ -88,7 +89,7 @@ func (c *Context) callNext(at level, caller *Context) {
 			j.run.Leave(&s.Handler, outer, after&split != 0)
 		}
 		if at > after.depth() {
-			c.leftBehind(panicked, caller)
+			c.leftBehind(panicked, caller, after.depth())
 		} else if panicked != nil || c.Error != nil || c.ErrorStack != "" {
 			c.noteFailure(panicked, caller)
 		}
@@ -112,11 +113,7 @@ func (c *Context) callNext(at level, caller *Context) {
 
 func (c *Context) noteFailure(panicked any, caller *Context) {
 	if panicked != nil {
-		err, isError := panicked.(error)
-		if !isError {
-			err = fmt.Errorf("%v", panicked)
-		}
-		c.Error, c.ErrorStack = err, string(debug.Stack())
+		c.notePanic(panicked)
 	}
 	if caller != nil {
 		caller.Error, caller.ErrorStack = c.Error, c.ErrorStack
@@ -127,9 +124,20 @@ func (c *Context) noteFailure(panicked any, caller *Context) {
 	}
 }
 
-// leftBehind ends a handler whose caller did not wait for it. The message has been
-// reported, and Error may be in use on the other goroutine.
-func (c *Context) leftBehind(panicked any, caller *Context) {
+func (c *Context) notePanic(panicked any) {
+	err, isError := panicked.(error)
+	if !isError {
+		err = fmt.Errorf("%v", panicked)
+	}
+	c.Error, c.ErrorStack = err, string(debug.Stack())
+}
+
+// leftBehind ends a handler whose caller did not wait for it. The message has been reported,
+// and Error may be in use on the other goroutine, unless c was made for levels past depth.
+func (c *Context) leftBehind(panicked any, caller *Context, depth level) {
+	if d := c.details.Load(); panicked != nil && d != nil && d.readRare().firstLevel > depth {
+		c.notePanic(panicked)
+	}
 	if log := &c.socket.endpoint.log; panicked != nil {
 		log.Log(slog.LevelError, "pollmux: handler panicked", slog.Any("error", panicked), slog.String("stack", string(debug.Stack())))
 	} else if caller != nil && c.Error != nil {

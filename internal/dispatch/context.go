@@ -33,7 +33,12 @@ type Context struct {
 }
 
 // Path returns the message's path.
-func (c *Context) Path() string { return c.view().path }
+func (c *Context) Path() string {
+	mu := c.lock()
+	path := c.read().path
+	unlock(mu)
+	return path
+}
 
 // FillParams adds the parameters of the route that matched last. It is kept out of line
 // so that ctx's Params is inlined, and its map can stay on the caller's stack.
@@ -53,7 +58,8 @@ func (c *Context) FillParams(params pattern.Params) {
 
 // Pattern returns the pattern of the Bind that matched, or "".
 func (c *Context) Pattern() string {
-	if p := c.view().bound; p != nil {
+	defer unlock(c.lock())
+	if p := c.read().bound; p != nil {
 		return p.String()
 	}
 	return ""
@@ -61,8 +67,8 @@ func (c *Context) Pattern() string {
 
 // MessageID returns the id that the client gave the message, or else a UUID.
 func (c *Context) MessageID() string {
-	if id := c.view().id; id != "" {
-		return id
+	if _, id := c.encodingAndID(); id.Text != "" {
+		return id.Text
 	}
 	number := &c.rare().number
 	if number.Load() == 0 {

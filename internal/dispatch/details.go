@@ -4,6 +4,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/pattern"
 )
@@ -33,7 +34,10 @@ type rareDetails struct {
 
 	number atomic.Uint64              // behind MessageID; set once, on demand
 	scope  atomic.Pointer[exec.Scope] // set by NextWith, or else once, on demand
-	origin *Context                   // of a derived Context, which has only this and scope
+
+	// A derived Context has only these and scope.
+	origin     *Context
+	firstLevel level // of the handler that NextWith gave it to
 }
 
 type notes struct {
@@ -83,12 +87,20 @@ func unlock(mu *sync.Mutex) {
 	}
 }
 
-// view is read for any goroutine.
-func (c *Context) view() identity {
+// encoding and encodingAndID are for any goroutine. They read nothing else, since a send
+// may run beside a chain that is not forked, and that changes its route without the lock.
+func (c *Context) encoding() *Encoding {
 	mu := c.lock()
-	seen := c.read().identity
+	enc := c.read().encoding
 	unlock(mu)
-	return seen
+	return enc
+}
+
+func (c *Context) encodingAndID() (*Encoding, codecs.ID) {
+	mu, d := c.lock(), c.read()
+	enc, id := d.encoding, d.id
+	unlock(mu)
+	return enc, codecs.ID{Text: id, Numeric: c.has(numericID)}
 }
 
 func (c *Context) notes() notes {

@@ -12,6 +12,10 @@ import (
 
 const internalText = "internal error"
 
+// FindAnswer returns what err means a client to be told, or nil. Package ctx sets it: the
+// As method of an application's error knows only that package's Error.
+var FindAnswer func(err error) *protocol.Error
+
 // report tells the client and the log about a message that went wrong, unless a
 // handler has dealt with it.
 func (c *Context) report() {
@@ -19,9 +23,7 @@ func (c *Context) report() {
 	defer func() {
 		if value := recover(); value != nil { // from an error's or a marshaller's code
 			e.log.Log(slog.LevelError, "pollmux: reporting an error panicked", slog.Any("panic", value))
-			if enc := c.view().encoding; e.behaviour.ErrorReplies && c.Type() != 0 && enc != nil && enc.marshal == nil {
-				_ = c.replyError(&protocol.Error{Code: protocol.CodeInternal, Message: internalText}, false) // it is the last try
-			}
+			c.replyAfterPanic()
 		}
 	}()
 	if c.ErrorStack != "" {
@@ -30,7 +32,8 @@ func (c *Context) report() {
 	if c.has(sent | replied) {
 		return
 	}
-	answer, deliberate := errors.AsType[*protocol.Error](c.Error)
+	answer := FindAnswer(c.Error)
+	deliberate := answer != nil
 	switch {
 	case deliberate:
 		c.log(slog.LevelDebug, "pollmux: a handler answered with an error", slog.String("code", answer.Code))
@@ -55,10 +58,18 @@ func (c *Context) report() {
 	}
 }
 
+// replyAfterPanic is report's last try.
+func (c *Context) replyAfterPanic() {
+	defer func() { _ = recover() }() // the codec's again, which has been logged
+	if enc := c.encoding(); c.socket.endpoint.behaviour.ErrorReplies && c.Type() != 0 && enc != nil && enc.marshal == nil {
+		_ = c.replyError(&protocol.Error{Code: protocol.CodeInternal, Message: internalText}, false)
+	}
+}
+
 // ErrorCode returns the code of the error that the client gets if the chain ends
 // now, or "" if nothing is wrong. It is for middleware, after Next has returned.
 func (c *Context) ErrorCode() string {
-	if answer, _ := errors.AsType[*protocol.Error](c.Error); answer != nil {
+	if answer := FindAnswer(c.Error); answer != nil {
 		return answer.Code
 	}
 	badData := c.notes().badData
@@ -132,9 +143,8 @@ func (c *Context) explainNoRoute() *protocol.Error {
 }
 
 func (c *Context) replyError(answer *protocol.Error, deliberate bool) error {
-	d := c.view()
-	id := codecs.ID{Text: d.id, Numeric: c.has(numericID)}
-	switch enc := d.encoding; {
+	enc, id := c.encodingAndID()
+	switch {
 	case enc == nil || enc.marshal == nil && enc.codec == nil:
 		return errNoMarshaller
 	case enc.marshal == nil:
@@ -159,7 +169,7 @@ func (c *Context) refuseClient() {
 		c.socket.opened(refusal)
 		c.Close(status, refusal.Message)
 	}()
-	if answer, _ := errors.AsType[*protocol.Error](c.Error); answer != nil {
+	if answer := FindAnswer(c.Error); answer != nil {
 		status, refusal = protocol.PolicyViolation, answer
 	}
 }

@@ -13,7 +13,7 @@ func (c *Context) Payload() []byte { return c.job.payload }
 
 // Request sends data with a new id, and returns the answer as a Context that owns its bytes.
 func (c *Context) Request(ctx context.Context, data any) (*Context, error) {
-	if c.view().encoding == nil {
+	if c.encoding() == nil {
 		return nil, errNoMarshaller
 	}
 	r, st := &request{answer: make(chan *Context, 1)}, c.socket.needStorage()

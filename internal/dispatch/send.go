@@ -27,8 +27,8 @@ func (c *Context) Reply(data any) (err error) {
 	if answer, _ := data.(*protocol.Error); answer != nil {
 		err = c.replyError(answer, true)
 	} else {
-		d := c.view()
-		err = c.socket.send(d.encoding, c.Type(), c.idFor(&d), data)
+		enc, id := c.forReply()
+		err = c.socket.send(enc, c.Type(), id, data)
 	}
 	if err == nil {
 		c.mark(replied)
@@ -37,18 +37,21 @@ func (c *Context) Reply(data any) (err error) {
 }
 
 // replyID returns the id that an answer to the message carries.
-func (c *Context) replyID() codecs.ID { return c.idFor(new(c.view())) }
-
-func (c *Context) idFor(d *identity) codecs.ID {
-	id := codecs.ID{Text: d.id, Numeric: c.has(numericID)}
-	if id.Text == "" && d.encoding != nil {
-		id.Text = c.MessageID()
-	}
+func (c *Context) replyID() codecs.ID {
+	_, id := c.forReply()
 	return id
 }
 
+func (c *Context) forReply() (*Encoding, codecs.ID) {
+	enc, id := c.encodingAndID()
+	if id.Text == "" && enc != nil {
+		id.Text = c.MessageID()
+	}
+	return enc, id
+}
+
 func (c *Context) send(id codecs.ID, data any) error {
-	return c.socket.send(c.view().encoding, c.Type(), id, data)
+	return c.socket.send(c.encoding(), c.Type(), id, data)
 }
 
 // sendWith is send for an envelope with more keys than an id. valve may be nil.

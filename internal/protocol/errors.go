@@ -18,8 +18,7 @@ const (
 	CodeInternal    = "internal"
 )
 
-// Error is what a client is told about a message that went wrong. A ctx.Error turns
-// into one through errors.As.
+// Error is what a client is told about a message that went wrong.
 type Error struct {
 	Code, Message string
 	Fields        map[string]string
