@@ -14,6 +14,9 @@ import (
 
 const (
 	publisherID = 0
+	// parallelFollows bounds the first follows that await their reply. All at once
+	// would test the broker's timeout, and not the run.
+	parallelFollows = 128
 	// maxRemembered bounds the bytes of messages whose reading is remembered.
 	maxRemembered = 1 << 20
 )
@@ -91,10 +94,12 @@ func (f *following) start(ctx context.Context) error {
 	l := f.loop
 	l.enter(time.Now(), f)
 	defer l.mu.Unlock()
-	for _, c := range l.conns {
-		f.ask(c)
-	}
-	for ; f.absent > 0 && ctx.Err() == nil; l.turn(longestWait) {
+	for asked := 0; f.absent > 0 && ctx.Err() == nil; l.turn(longestWait) {
+		for present := len(f.followers) - f.absent; asked < min(present+parallelFollows, len(l.conns)); asked++ {
+			if f.followers[asked].conn == nil { // or else it has come back, and asked then
+				f.ask(l.conns[asked])
+			}
+		}
 		if f.refusal != nil {
 			return fmt.Errorf("the server refused to let a connection follow: %w", f.refusal)
 		}
