@@ -53,7 +53,7 @@ type token struct {
 
 // newAssistant gives each answer a kept room. Pages follow it from its start, on any node.
 func newAssistant(m model, options ...router.Option) *router.Router {
-	ws := router.New(append(options, router.WithHistory(func(string) bool { return true }, maxTokens, 10*time.Minute))...)
+	ws := router.New(append(options, router.WithOrdered(), router.WithHistory(func(string) bool { return true }, maxTokens, 10*time.Minute))...)
 	ws.Use(json.Middleware())
 
 	ws.Bind("/answer", router.Follow[token](func(c *router.Context, a answer, since string) error {

@@ -35,6 +35,7 @@ func joinRooms(c *router.Context) {
 	if c.Error = c.Join(everyone); c.Error == nil {
 		c.Error = c.Join(roomOf(userOf(c)))
 	}
+	c.Next()
 }
 
 func (b *board) list(c *router.Context, _ struct{}) ([]post, error) {

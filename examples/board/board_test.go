@@ -20,7 +20,7 @@ func newBoard(t *testing.T) *board {
 	if err != nil {
 		t.Fatal(err)
 	}
-	ws := router.New(router.WithPrivateErrors(), router.WithLogger(slog.New(slog.DiscardHandler)))
+	ws := router.New(router.WithOrdered(), router.WithPrivateErrors(), router.WithLogger(slog.New(slog.DiscardHandler)))
 	t.Cleanup(func() {
 		_ = ws.Shutdown(context.Background())
 		_ = posts.db.Close()

@@ -68,7 +68,7 @@ func run(ctx context.Context) error {
 	}
 	defer posts.db.Close()
 
-	ws := router.New(router.WithPrivateErrors(), router.WithRateLimit(20, 100), router.WithHTTPTransport())
+	ws := router.New(router.WithOrdered(), router.WithPrivateErrors(), router.WithRateLimit(20, 100), router.WithHTTPTransport())
 	timing := pollmuxprom.NewMiddleware()
 	prometheus.MustRegister(pollmuxprom.NewCollector(ws), timing)
 	ws.Use(timing, pollmuxotel.Middleware(), json.Middleware())

@@ -25,6 +25,7 @@ func newEventLoopChat(ping time.Duration) http.Handler {
 		if c.Error = c.Join(room); c.Error == nil {
 			c.Error = c.Send(encode(line{Text: "welcome, " + nameOf(c)}))
 		}
+		c.Next()
 	})
 	ws.Use(func(c *router.Context) {
 		var said line
@@ -36,6 +37,7 @@ func newEventLoopChat(ping time.Duration) http.Handler {
 	})
 	ws.UseClose(func(c *router.Context) {
 		c.Error = c.Publish(room, encode(line{Text: nameOf(c) + " left"}))
+		c.Next()
 	})
 
 	r := mux.NewRouter()

@@ -17,13 +17,19 @@ const page = `<!doctype html><input placeholder="Say something"><pre></pre>
   import { Client } from "/pollmux.js";
   const client = new Client("/ws");
   client.on("/said", (said) => document.querySelector("pre").append(said.text + "\n"));
-  document.querySelector("input").onchange = (e) => client.send("/say", { text: e.target.value });
+  document.querySelector("input").onchange = ({ target }) => {
+    client.send("/say", { text: target.value });
+    target.value = "";
+  };
 </script>`
 
 func main() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
-	ws.UseOpen(func(c *router.Context) { c.Error = c.Join("lobby") })
+	ws.UseOpen(func(c *router.Context) {
+		c.Error = c.Join("lobby")
+		c.Next()
+	})
 	ws.Bind("/say", func(c *router.Context) {
 		var in struct{ Text string }
 		if c.Error = c.Unmarshal(&in); c.Error == nil {
@@ -35,5 +41,6 @@ func main() {
 	m.Handle("/ws", ws)
 	m.Handle("/pollmux.js", client.Handler())
 	m.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, page) })
+	log.Print("Open http://localhost:8080")
 	log.Fatal(router.ListenAndServe("localhost:8080", m))
 }

@@ -57,6 +57,7 @@ test("the README's program", { skip: STEP !== "readme" }, async (t) => {
     await person.page.getByRole("textbox").fill(words);
     await person.page.keyboard.press("Enter");
     await person.sees(words);
+    assert.equal(await person.page.getByRole("textbox").inputValue(), "");
   }
   await ann.sees("<b>two</b>");
 });

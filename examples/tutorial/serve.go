@@ -44,5 +44,7 @@ func serve(ws *router.Router, routes *http.ServeMux) error {
 
 	limit, cancel := context.WithTimeout(context.Background(), 20*time.Second)
 	defer cancel()
-	return errors.Join(server.Shutdown(limit), ws.Shutdown(limit))
+	stopped := make(chan error)
+	go func() { stopped <- ws.Shutdown(limit) }()
+	return errors.Join(server.Shutdown(limit), <-stopped)
 }

@@ -37,7 +37,7 @@ type app struct {
 }
 
 func newApp(token string) *app {
-	a := &app{token: token, live: router.New(), notes: map[string][]Note{}}
+	a := &app{token: token, live: router.New(router.WithOrdered()), notes: map[string][]Note{}}
 	a.live.Use(jsoncodec.Middleware())
 	a.live.PublicBind("/watch", router.Typed(a.watch))
 	return a

@@ -7,9 +7,7 @@ import (
 	"context"
 	"os"
 	"os/exec"
-	"runtime"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 )
@@ -41,11 +39,7 @@ func Command(t *testing.T, args ...string) *exec.Cmd {
 }
 
 // Server is a running example.
-type Server struct {
-	URL    string
-	cmd    *exec.Cmd
-	output *bufio.Scanner // stdout and stderr
-}
+type Server struct{ URL string }
 
 // Start runs the example on a free loopback port, and waits for its first
 // line, which must end with its URL.
@@ -68,26 +62,5 @@ func Start(t *testing.T, args ...string) *Server {
 	if !found {
 		t.Fatalf("the example did not start: %q", output.Text())
 	}
-	return &Server{URL: "http://" + address, cmd: cmd, output: output}
-}
-
-// Terminate sends SIGTERM, or skips the test where there is no such signal.
-func (s *Server) Terminate(t *testing.T) {
-	t.Helper()
-	if runtime.GOOS == "windows" {
-		t.Skip("Windows has no SIGTERM")
-	}
-	if err := s.cmd.Process.Signal(syscall.SIGTERM); err != nil {
-		t.Fatal(err)
-	}
-}
-
-// Wait returns the exit code, and all that the example printed after its first line.
-func (s *Server) Wait() (code int, output string) {
-	var lines []string
-	for s.output.Scan() {
-		lines = append(lines, s.output.Text())
-	}
-	_ = s.cmd.Wait()
-	return s.cmd.ProcessState.ExitCode(), strings.Join(lines, "\n")
+	return &Server{URL: "http://" + address}
 }
