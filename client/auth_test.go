@@ -60,7 +60,7 @@ func tokenOf(r *http.Request) string {
 }
 
 func newAccounts(t *testing.T) *accounts {
-	ws := router.New(router.WithOrigins("https://app.example.com", "https://*.preview.example.com"))
+	ws := router.New(router.WithOrdered(), router.WithOrigins("https://app.example.com", "https://*.preview.example.com"))
 	t.Cleanup(func() { _ = ws.Shutdown(context.Background()) })
 	a := &accounts{ws: ws}
 	verify := a.verify

@@ -20,7 +20,7 @@ type Item struct {
 
 // startShop runs the server that the examples talk to.
 func startShop() (address string, stop func()) {
-	ws := router.New(router.WithHistory(func(string) bool { return true }, 100, time.Hour))
+	ws := router.New(router.WithOrdered(), router.WithHistory(func(string) bool { return true }, 100, time.Hour))
 	ws.Use(json.Middleware())
 	ws.Bind("/items/7", func(c *router.Context) { c.Error = c.Reply(Item{"lamp"}) })
 	ws.Bind("/items/:id", func(c *router.Context) { c.Error = router.Errorf("not_found", "no such item") })

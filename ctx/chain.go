@@ -18,6 +18,8 @@ var ErrBusy = dispatch.ErrBusy
 // handler then returns first, the rest of the chain goes on as if detached, and
 // keeps the message's bytes. Use [Context.NextWith] for that, so that the two
 // goroutines share nothing unsafely.
+//
+// A call that begins after the handler has returned does nothing, and is logged.
 func (c *Context) Next() { c.core().Next() }
 
 // NextWith is Next, but the later handlers get a Context with the Deadline, Done,

@@ -10,7 +10,11 @@ const DefaultRequestTimeout = 5 * time.Second
 
 // Request sends data with a new id, and waits for the client's message with the
 // same id. The result is a []byte: the answer's data field, still encoded.
-// The wait also ends when c is done.
+// The wait also ends when c is done. After the timeout the error wraps
+// context.DeadlineExceeded, and after a close context.Canceled.
+//
+// The answer passes only the middleware ahead of the codec. To overtake waiting messages,
+// its id must be unescaped. A late one is routed like any message, but gets no "no_route".
 func (c *Context) Request(data any) (any, error) {
 	return c.RequestWithTimeout(data, DefaultRequestTimeout)
 }

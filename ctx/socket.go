@@ -50,6 +50,8 @@ func (s *Socket) Close() { s.core().Conn().Close(int(StatusNormalClosure), "") }
 // except that a close hook can replace the status of one that the server began.
 // The client gets what was sent before, what the close hooks send, and then the
 // status with up to 123 bytes of the reason. Messages that have not started never will.
+//
+// 1005 and 1006 go out as no status, and others that RFC 6455 forbids as 1011.
 func (s *Socket) CloseWithStatus(status Status, reason string) { s.core().Close(int(status), reason) }
 
 // CloseAt has the connection closed at t, as by CloseWithStatus. Another call

@@ -16,6 +16,14 @@ import (
 //
 // Pass it to Use ahead of the routes. Wrapped in a function of your own it works too,
 // but only from a connection's first message on, so that open hooks cannot send.
+//
+// Until that message, rooms send it strings and bytes as they are, and other values as
+// JSON.
+//
+// For requests alone, middleware that calls the Context's SetMessage methods will do: see
+// the example of a custom codec. It sets only what it needs. An error reply reaches its
+// marshaller as a map with the key "error", and for an [Error] also "code" and "fields".
+// Named pushes, streams, pings and rooms need a Codec.
 func Codec(codec codecs.Codec) func(*Context) {
 	m := &codecMiddleware{encoding: dispatch.NewEncoding(codec)}
 	m.handle = func(c *Context) { m.encoding.Handle((*dispatch.Context)(c)) }

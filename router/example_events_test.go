@@ -15,7 +15,7 @@ import (
 )
 
 func ExampleRouter_ServeEvents() {
-	ws, m := router.New(), mux.NewRouter()
+	ws, m := router.New(router.WithOrdered()), mux.NewRouter()
 	defer ws.Shutdown(context.Background()) //nolint:errcheck // it has no deadline to miss
 	m.HandleFunc("/events/{room}", func(w http.ResponseWriter, r *http.Request) {
 		err := ws.ServeEvents(w, r, []string{mux.Vars(r)["room"]})

@@ -20,7 +20,7 @@ func lookUp(ctx context.Context) error {
 }
 
 func ExampleTimeout() {
-	ws := router.New(router.WithPrivateErrors())
+	ws := router.New(router.WithOrdered(), router.WithPrivateErrors())
 	ws.Use(json.Middleware(), router.Timeout(50*time.Millisecond))
 	ws.Bind("/search", func(c *router.Context) {
 		c.Error = lookUp(c) // as with db.QueryContext(c, …)
@@ -49,7 +49,7 @@ func ExampleWithOrdered() {
 type tenantKey struct{}
 
 func Example_nextWith() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware(), func(c *router.Context) {
 		c.NextWith(context.WithValue(c, tenantKey{}, "acme"))
 	})

@@ -13,7 +13,7 @@ import (
 )
 
 func ExampleListenAndServe() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(func(c *router.Context) { c.Error = c.Send(c.Data()) })
 
 	routes := http.NewServeMux()
@@ -23,7 +23,7 @@ func ExampleListenAndServe() {
 }
 
 func ExampleListen() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(func(c *router.Context) { c.Error = c.Send(c.Data()) })
 
 	server := &http.Server{Addr: "localhost:0", Handler: ws, ReadHeaderTimeout: 10 * time.Second}
@@ -49,7 +49,7 @@ func ExampleListen() {
 }
 
 func ExampleWithKeptHeaders() {
-	ws := router.New(router.WithKeptHeaders("Sec-WebSocket-Version"))
+	ws := router.New(router.WithOrdered(), router.WithKeptHeaders("Sec-WebSocket-Version"))
 	ws.Use(func(c *router.Context) { c.Error = c.Send(fmt.Sprint(c.Headers())) })
 
 	sendOne(ws, "/", "what do you remember?")

@@ -50,7 +50,7 @@ func printAnswers(ws *router.Router, messages ...string) {
 }
 
 func ExampleRouter_Bind() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/items/:id", func(c *router.Context) {
 		var in struct{ Name string }
@@ -66,7 +66,7 @@ func ExampleRouter_Bind() {
 }
 
 func ExampleRouter_Use() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Use("/admin", func(c *router.Context) {
 		if role, _ := c.GetFromSocket("role"); role != "admin" {
@@ -83,7 +83,7 @@ func ExampleRouter_Use() {
 
 func ExampleRouter_Use_errors() {
 	errNotFound := errors.New("no row in table items")
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Use(func(c *router.Context) {
 		if c.Next(); errors.Is(c.Error, errNotFound) {
@@ -100,7 +100,7 @@ func ExampleRouter_PublicBind() {
 	users := router.New()
 	users.PublicBind("/:id/profile", func(c *router.Context) { c.Error = c.Reply(c.Params().Get("id")) })
 
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Use("/users", users)
 
@@ -112,7 +112,7 @@ func ExampleRouter_PublicBind() {
 }
 
 func ExampleRouter_UseClose() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.UseOpen(func(c *router.Context) {
 		c.Error = c.Send("welcome")
@@ -131,7 +131,7 @@ func ExampleRouter_UseClose() {
 }
 
 func ExampleContext_requestInto() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/items/:id/delete", func(c *router.Context) {
 		var sure bool
@@ -150,7 +150,7 @@ func ExampleContext_requestInto() {
 }
 
 func ExampleContext_customCodec() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(func(c *router.Context) { // a codec for "PATH TEXT"
 		path, text, _ := strings.Cut(string(c.Data()), " ")
 		c.SetMessagePath(path)
@@ -170,7 +170,7 @@ func ExampleTyped() {
 	type Order struct{ Count int }
 	type Quote struct{ Cents int }
 
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/quote", router.Typed(func(c *router.Context, in Order) (Quote, error) {
 		if in.Count < 1 {
@@ -186,7 +186,7 @@ func ExampleTyped() {
 }
 
 func ExampleStream() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/count", router.Stream(func(c *router.Context, to int, send func(int) error) error {
 		for n := range to {
@@ -210,7 +210,7 @@ func ExampleStream() {
 }
 
 func ExampleNamed() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.UseOpen(func(c *router.Context) {
 		c.Error = c.Send(router.Named("/unread", 3))
@@ -222,7 +222,7 @@ func ExampleNamed() {
 }
 
 func ExampleError() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/sign-up", func(c *router.Context) {
 		c.Error = &router.Error{Code: "invalid", Message: "check the form", Fields: map[string]string{"name": "is taken"}}
@@ -233,22 +233,25 @@ func ExampleError() {
 }
 
 func ExampleRouter_Shutdown() {
-	ws := router.New()
-	server := httptest.NewServer(ws)
-	defer server.Close()
+	ws := router.New(router.WithOrdered())
+	site := httptest.NewServer(ws)
+	defer site.Close()
+	server := site.Config
 	limit, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
-	conn, _, err := websocket.Dial(limit, server.URL, nil)
+	conn, _, err := websocket.Dial(limit, site.URL, nil)
 	if err != nil {
 		log.Panic(err)
 	}
 
-	stopped := make(chan error)
-	go func() { stopped <- errors.Join(server.Config.Shutdown(limit), ws.Shutdown(limit)) }()
+	// Both run side by side, so that neither uses up the other's time.
+	stopped := make(chan error, 2)
+	go func() { stopped <- server.Shutdown(limit) }()
+	go func() { stopped <- ws.Shutdown(limit) }()
 
 	_, _, err = conn.Read(limit)
-	fmt.Println(int(websocket.CloseStatus(err)), <-stopped)
-	// Output: 1001 <nil>
+	fmt.Println(int(websocket.CloseStatus(err)), <-stopped, <-stopped)
+	// Output: 1001 <nil> <nil>
 }
 
 func ExamplePattern() {

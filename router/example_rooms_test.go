@@ -24,7 +24,7 @@ func readRoomFrame(text string) (frame roomFrame) {
 }
 
 func ExampleWithHistory() {
-	ws := router.New(router.WithHistory(func(room string) bool { return room == "scores" }, 100, 5*time.Minute))
+	ws := router.New(router.WithOrdered(), router.WithHistory(func(room string) bool { return room == "scores" }, 100, 5*time.Minute))
 	ws.Use(json.Middleware())
 	ws.Bind("/scores/follow", func(c *router.Context) {
 		var in struct{ Since string }
@@ -51,7 +51,7 @@ func ExampleWithHistory() {
 }
 
 func ExampleBacklog() {
-	ws := router.New(router.WithHistory(func(string) bool { return true }, 100, time.Hour))
+	ws := router.New(router.WithOrdered(), router.WithHistory(func(string) bool { return true }, 100, time.Hour))
 	ws.Use(json.Middleware())
 	ws.Bind("/lobby/follow", func(c *router.Context) {
 		var in struct{ Since string }
@@ -76,7 +76,7 @@ func ExampleBacklog() {
 }
 
 func ExampleRouter_Presence() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/lobby/enter", func(c *router.Context) {
 		if c.Error = c.Join("lobby"); c.Error != nil {

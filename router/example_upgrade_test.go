@@ -30,7 +30,7 @@ func sendOne(handler http.Handler, path, message string) {
 }
 
 func ExampleRouter_Upgrade() {
-	ws, routes := router.New(), http.NewServeMux()
+	ws, routes := router.New(router.WithOrdered()), http.NewServeMux()
 	ws.Use(func(c *router.Context) {
 		c.Error = c.Send(fmt.Sprint(c.MustGetFromSocket("user"), " is in ", c.Socket().PathValue("room")))
 	})
@@ -73,7 +73,7 @@ func ExampleUpgradeFunc() {
 
 // On a listener from Listen, wss connections run on the event loop too.
 func ExampleListen_tls() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 
 	server := &http.Server{Addr: "localhost:8443", Handler: ws, ReadHeaderTimeout: 10 * time.Second}
 	listener, err := router.Listen(server)

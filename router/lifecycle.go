@@ -15,4 +15,7 @@ import "context"
 // 1001 to the remaining connections and drop them, and returns the error of ctx.
 //
 // http.Server.Shutdown does not know about upgraded connections: call both.
+//
+// A function given to UpgradeFunc has its context for one second. These times are cut to
+// half of what ctx allows.
 func (r *Router) Shutdown(ctx context.Context) error { return r.ready().Shutdown(ctx) }

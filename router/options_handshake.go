@@ -12,6 +12,9 @@ import (
 
 // WithCompression agrees to permessage-deflate with clients that offer it.
 // Messages from 512 bytes up are then sent compressed.
+//
+// Any server window from 8 to 15 bits is accepted. No window is kept between messages, so
+// an idle connection costs no more. A message that would not shrink goes out as it is.
 func WithCompression() Option { return func(s *settings.Settings) { s.Compression = true } }
 
 // WithOrigins admits browser pages from other hosts; the rest get 403. A pattern

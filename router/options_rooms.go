@@ -29,6 +29,12 @@ func WithBroker(b broker.Broker) Option {
 //
 // Without a broker, history is in the memory of this router, where all rooms share
 // 64 MiB. With one, it is at the broker: New panics if its link is no [broker.LogLink].
+//
+// Of the 64 MiB, rooms that have only a position, such as clients make by inventing names,
+// take at most a quarter. A node keeps the newest entries with their frames, and no state
+// for each client, so clients that return together share a few reads of the broker. A read
+// has at most 1,024 entries or about 1 MiB. While it lasts, 4,096 new entries of a room and
+// 16 MiB in all may wait; further ones come with the next read.
 func WithHistory(kept func(room string) bool, size int, ttl time.Duration) Option {
 	const maxSize = 1 << 30
 	return func(s *settings.Settings) {

@@ -12,6 +12,13 @@ import "github.com/pollmux/pollmux/internal/pattern"
 // After any of them, ? means zero or one, + one or more, and * zero or more.
 //
 // A Pattern is safe for concurrent use, and matches in time linear in the length of the path.
+//
+// It matches the whole path, case-sensitively and greedily from the left, and allows one
+// trailing slash. It decodes nothing: %20, ?x=1 and .. are ordinary text. A backslash makes
+// the next character literal. A name has ASCII letters, digits and _, and *.txt is the same
+// as *. A regexp has no groups, and may match across slashes. As in Velaros, a last,
+// unnamed choice with +, as in /x/(d|e)+, tests only its first segment: name it to test
+// them all.
 type Pattern pattern.Pattern
 
 // NewPattern parses a route pattern.

@@ -23,6 +23,9 @@ type Present struct {
 // others. It then listens for a while, so that the next call returns at once. If a
 // live node has not answered within 5 seconds, or this one is cut off from the
 // broker, Presence returns what it has, and an error.
+//
+// A node listens so to at most 1,024 rooms. Against the 256 MiB of presence that it may
+// hold, an entry counts as 192 bytes and a room as 1.5 KiB, beside their texts.
 func (r *Router) Presence(room string) (list []Present, err error) {
 	list = []Present{}
 	for _, owner := range r.lineage(make([]*Router, 0, 4)) {

@@ -15,6 +15,10 @@ import (
 //
 // Rooms belong to the router that accepted the connections. A mounted router
 // publishes to the rooms of the routers above it as well.
+//
+// A member gets all that is published on its node between its Join and its Leave or close.
+// When 256 KiB wait for one worker, or a quarter of the write queue if that is less,
+// Publish does the writes itself, which slows it to the speed of the kernel.
 func (r *Router) Publish(room string, data any) (err error) {
 	unserved := ErrNotKept // a Keyed value needs only one router that keeps the room
 	for _, owner := range r.lineage(make([]*Router, 0, 4)) {

@@ -278,7 +278,7 @@ func TestRoomsLimits(t *testing.T) {
 }
 
 func ExampleRouter_Publish() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	defer ws.Shutdown(context.Background()) //nolint:errcheck // without a deadline it cannot fail
 	ws.Use(json.Middleware())
 	ws.Bind("/rooms/:name/join", func(c *router.Context) {

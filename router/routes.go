@@ -62,6 +62,11 @@ func (r *Router) UseOpen(handlers ...any) {
 // it did. They form a chain. When the server closed, their sends still arrive. When
 // the client did, they come after its messages, but do not wait for a message's last
 // handler once that has taken 100 ms.
+//
+// They wait for messages that have not reached their last handler, for up to the write
+// timeout without progress. What is left then is logged, and counted in Stats.Dropped. A
+// message's last handler is the last of a Bind, or the last of all; a Bind that also
+// matches a later route counts as middleware.
 func (r *Router) UseClose(handlers ...any) {
 	r.ready().Add(schedule.CloseHook, nil, false, hooksOf(handlers, closeHook))
 }
@@ -69,6 +74,9 @@ func (r *Router) UseClose(handlers ...any) {
 // Handle runs the router's routes inside another router. That one's chain goes on
 // only if they run out. Of a mounted router only the routes count: not its hooks
 // or options.
+//
+// Its patterns are tried on the whole path and then, unless they spell the prefix out,
+// below the prefix. The Context's Path stays whole.
 func (r *Router) Handle(c *Context) { r.ready().Run(schedule.Ordinary, (*dispatch.Context)(c)) }
 
 // HandleOpen runs the router's open hooks, for a parent that passes it to UseOpen.

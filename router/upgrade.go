@@ -61,6 +61,9 @@ func (r *Router) Upgrade(w http.ResponseWriter, req *http.Request, options ...Up
 
 // UpgradeFunc is Upgrade, but serve gets the connection in place of the router's
 // routes, codecs and hooks. The router's limits, rooms, Stats and Shutdown apply.
+//
+// While serve takes no events, up to 1 MiB of messages wait, and then the client is slowed
+// down.
 func (r *Router) UpgradeFunc(w http.ResponseWriter, req *http.Request, serve SessionFunc, options ...UpgradeOption) error {
 	if serve == nil {
 		return r.noteRefusal(req, refuse(http.StatusInternalServerError, "UpgradeFunc was given a nil function"))

@@ -15,9 +15,12 @@ func ExampleNew() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	ws := router.New(router.WithBroker(nats.New(conn)))
+	ws := router.New(router.WithOrdered(), router.WithBroker(nats.New(conn)))
 
-	ws.UseOpen(func(c *router.Context) { c.Error = c.Join("lobby") })
+	ws.UseOpen(func(c *router.Context) {
+		c.Error = c.Join("lobby")
+		c.Next()
+	})
 	ws.Use(func(c *router.Context) { c.Error = c.PublishOthers("lobby", string(c.Data())) })
 	log.Fatal(http.ListenAndServe("127.0.0.1:8080", ws))
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // A stored message is a packet, or empty for a mark, with these headers.
-// docs/brokers.md gives the layout.
+// docs/formats.md gives the layout.
 const (
 	headerVersion = "Pollmux-Version"
 	headerTag     = "Pollmux-Tag"

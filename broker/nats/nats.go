@@ -3,7 +3,7 @@
 //
 // Each room with members is one subscription. Without history, delivery across
 // nodes is at most once: a node misses what is published while it is cut off from
-// the server. docs/brokers.md covers set-up, outages and the stored layout.
+// the server. docs/brokers.md covers set-up and outages.
 //
 // # What this package relies on
 //

@@ -12,7 +12,7 @@ import (
 // A router that serves no connections can still publish, from a background job for instance.
 func ExampleNew() {
 	client := goredis.NewClient(&goredis.Options{Addr: "127.0.0.1:6379"})
-	ws := router.New(router.WithBroker(redis.New(client, redis.WithPrefix("shop"))))
+	ws := router.New(router.WithOrdered(), router.WithBroker(redis.New(client, redis.WithPrefix("shop"))))
 
 	if err := ws.Publish("orders", map[string]int{"shipped": 17}); err != nil {
 		log.Fatal(err)

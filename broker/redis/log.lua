@@ -1,4 +1,4 @@
--- Appends to or reads the log of a room. docs/brokers.md gives the layout.
+-- Appends to or reads the log of a room. docs/formats.md gives the layout.
 -- KEYS: the log and, for an append under a key, what remembers that.
 -- ARGV: the action, the milliseconds to keep the log, its length, the room's channel,
 -- a tag for a mark, the newest id that the node has seen or '', and then

@@ -33,7 +33,7 @@ func ask(ws *router.Router, message string) string {
 }
 
 func ExampleMiddleware() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.Bind("/users/create", func(c *router.Context) {
 		var user struct{ Name string }
@@ -55,7 +55,7 @@ func ExampleMiddleware() {
 }
 
 func ExampleWithLibrary() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware(json.WithLibrary(stdjson.Marshal, stdjson.Unmarshal)))
 	ws.Bind("/ping", func(c *router.Context) { c.Error = c.Reply("pong") })
 

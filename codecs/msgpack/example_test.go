@@ -9,7 +9,7 @@ import (
 )
 
 func ExampleMiddleware() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(msgpack.Middleware())
 	ws.Bind("/users/get", func(c *router.Context) {
 		var query struct {
@@ -27,7 +27,7 @@ func ExampleWithJSONTags() {
 		Name string `json:"name"` // "name" in both formats
 		Hash string `json:"-"`    // in neither
 	}
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware(), msgpack.MiddlewareWith(msgpack.WithJSONTags()))
 	ws.Bind("/me", func(c *router.Context) { c.Error = c.Reply(User{Name: "Ada", Hash: "secret"}) })
 	http.Handle("/ws", ws)

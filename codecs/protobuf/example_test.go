@@ -10,7 +10,7 @@ import (
 )
 
 func ExampleMiddleware() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(protobuf.Middleware())
 	ws.Bind("/greeter.Greeter/Greet", func(c *router.Context) {
 		var name wrapperspb.StringValue // any generated message

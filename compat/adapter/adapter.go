@@ -7,6 +7,49 @@
 //
 // Registration never panics. A mistake is recorded and the rest goes on
 // working, so check Err once before serving.
+//
+// # Patterns
+//
+// A segment is literal text or holds one parameter: /users/{id}, /files/{name}.json. White
+// space and trailing slashes are trimmed, a leading slash is added, and // is kept.
+// Unbalanced braces, an empty or repeated name, two parameters in a segment, ?, {id:regexp}
+// and {rest...} are errors. :id and * are literal text.
+//
+// # Matching
+//
+// Every driver that was made with New answers alike:
+//   - Among the patterns that match and take the method, the leftmost difference decides:
+//     literal text, then a parameter with text around it, then a plain one.
+//   - Among the methods of one pattern, the request's own comes first, then GET for HEAD,
+//     then "*".
+//   - A value is decoded once, so /f/a%2Fb gives /f/{name} the name a/b.
+//   - Paths are never cleaned or redirected: /users/7/, /users//7 and /x/../users/7 get
+//     404.
+//   - A known path with another method gets 405, with Allow.
+//
+// The router underneath matches each request, and the driver checks its choice against
+// these rules. What the router cannot express or find, and every 404 and 405, costs a scan
+// of the patterns of that length. Request.Pattern holds the matched pattern.
+//
+// Two drivers refuse some routes as a conflict. stdlib refuses two that overlap with
+// neither more specific, as /a/{x} and /{y}/b. gin refuses two names at one position, as in
+// /u/{id} and /u/{name}/posts.
+//
+// # Wrapped routers
+//
+// A driver's Wrap takes a *mux.Router or a subrouter, an *http.ServeMux, a chi.Router, a
+// *gin.Engine, an *echo.Echo or a *fiber.App; those of chi and fiber may be mounted. The
+// router keeps its routes, middleware and settings, and can still be served directly. So it
+// promises less, as the Caps of its Registry say:
+//   - Text around a parameter, as in /{name}.json, works only on mux.
+//   - %2F may miss, and text that is syntax to the router, such as a colon, is an error.
+//   - 404, 405, HEAD and redirects are the router's own, and "*" covers the nine standard
+//     methods.
+//
+// A route that duplicates a native one is an error on stdlib, chi, gin and echo. mux and
+// fiber take the one added first. They do so among the adapter's routes too, so if /u/{id}
+// precedes /u/me, their native middleware sees the first although the handler of the second
+// runs.
 package adapter
 
 import (

@@ -4,7 +4,56 @@
 //
 // Apart from [Router], the types are aliases of those of package router, so
 // handlers and middleware written for either work with both.
-// docs/migrating-from-velaros.md lists every difference from Velaros.
+// docs/migrating-from-velaros.md has the differences that need your attention. These
+// are the rest, with what Velaros does in parentheses.
+//
+// # Contexts
+//
+//   - A Context is never reused, and goes on working for its own client after its handler
+//     (pooled, so a late send may reach another client).
+//   - A Request always ends at a close (goes on waiting under a foreign context), and is
+//     answered in an open hook (times out).
+//   - A panic with a value that is no error is formatted with %v (%s).
+//
+// # Routing
+//
+//   - A second Next does nothing (resumes past a guard). Nor does Next after the server has
+//     closed, except in close hooks (goes on).
+//   - Use without a path always runs, and with one for all below that prefix (paths with //
+//     or no leading slash skip it).
+//   - A child's /profile, mounted at /users/**, matches /users/profile (advertised so, but
+//     never matches). Its /users/profile is advertised as it is (with the prefix doubled).
+//   - An absent optional parameter is "" (panics).
+//   - In /x/(d|e) the choice stays in its segment (also matches /x/dog and /zone).
+//   - /:v(a|b)+ matches /a/b (does not).
+//   - \*, \+ or \? ending a segment, \(, and \) in a regexp are literal (not escaped).
+//   - The error for a bad parameter name names it (a regexp error). Also refused are text
+//     after parentheses other than a modifier, a final lone backslash, invalid UTF-8 and
+//     U+FFFD.
+//
+// # Closing and hooks
+//
+//   - A close from a handler delivers earlier sends, the close hooks' sends, and then the
+//     status and reason (drops TCP with no Close frame).
+//   - Hooks send in the connection's last codec, or the router's first (fail for lack of a
+//     marshaller).
+//   - After a lost link or an oversized message, the close hooks run and Done closes, with
+//     1006 or 1009 (neither happens).
+//   - The client's close reason is passed on (always empty).
+//   - CloseWithStatus in a close hook replaces the status of a server close (ignored).
+//
+// # Handshake and codecs
+//
+//   - The codecs' subprotocols are confirmed (never, which browsers refuse).
+//   - Several offered subprotocols are accepted if one names a codec (every message fails).
+//     A router may have all three codecs.
+//   - A refused handshake gets its HTTP status (panics).
+//   - "Upgrade: WebSocket" and HTTP/1.0, as from nginx, are accepted (refused).
+//   - Middleware ahead of the codec can answer a bad envelope (fails before a marshaller is
+//     set).
+//   - Error texts for bad input are our own (the libraries'), and very deep nesting is
+//     refused.
+//   - JSON after a byte-order mark is accepted (refused).
 package velaros
 
 import (

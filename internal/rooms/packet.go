@@ -11,7 +11,7 @@ import (
 )
 
 // A packet is a message between nodes. Nodes of different releases share a
-// broker, so its layout, which docs/rooms.md gives, can only gain section types.
+// broker, so its layout, which docs/formats.md gives, can only gain section types.
 const (
 	packetMagic   = "PMX"
 	packetVersion = 1

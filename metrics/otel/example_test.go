@@ -12,7 +12,7 @@ import (
 )
 
 func Example() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(pollmuxotel.Middleware(), json.Middleware())
 
 	routes := http.NewServeMux()

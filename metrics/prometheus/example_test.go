@@ -17,7 +17,7 @@ import (
 )
 
 func ExampleNewCollector() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(pollmuxprom.NewCollector(ws))
 
@@ -30,7 +30,7 @@ func ExampleNewCollector() {
 }
 
 func ExampleNewCollector_severalRouters() {
-	chat, feed := router.New(), router.New()
+	chat, feed := router.New(router.WithOrdered()), router.New(router.WithOrdered())
 	registry := prometheus.NewRegistry()
 	for name, ws := range map[string]*router.Router{"chat": chat, "feed": feed} {
 		labelled := prometheus.WrapRegistererWith(prometheus.Labels{"router": name}, registry)
@@ -44,7 +44,7 @@ func ExampleNewCollector_severalRouters() {
 }
 
 func ExampleNewMiddleware() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	timing := pollmuxprom.NewMiddleware()
 	ws.Use(timing, json.Middleware())
 

@@ -1,4 +1,7 @@
 // Package socketset stores a fixed value on the connection.
+//
+// Like its neighbours it stores the value before later handlers run, so it cannot mark a
+// login as successful.
 package socketset
 
 import "github.com/pollmux/pollmux/router"

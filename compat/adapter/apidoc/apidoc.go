@@ -1,4 +1,9 @@
 // Package apidoc holds what its generators, packages oas3, asyncapi and typescript, share.
+//
+// Schemas describe what encoding/json writes. A field is required unless it has omitempty
+// or omitzero, and a required pointer, slice or map may be null. A TextMarshaler is a
+// string, and a type with its own MarshalJSON accepts anything. A second type called User
+// is named User_2.
 package apidoc
 
 import (

@@ -6,6 +6,16 @@
 // gives the schemas of its data and of its reply, as a router.Stream does of its
 // items and a router.Follow of its room's messages. The router's
 // DeclarePush and DeclareErrors add pushes and error codes.
+//
+// The data of any other handler may be anything. One further operation cancels any stream.
+// A push has the type of its example, where nil stands for no data. Without DeclareErrors,
+// an error's code is any string. Pushes without a name, pings, and the other events of
+// rooms are not listed.
+//
+// A mounted router brings what it had declared when it was mounted. Its pushes keep their
+// paths, without the prefix, as router.Named sends them.
+//
+// The output is tested with @asyncapi/parser.
 package asyncapi
 
 import (

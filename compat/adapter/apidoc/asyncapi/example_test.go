@@ -13,7 +13,7 @@ import (
 func ExampleBuild() {
 	routes := http.NewServeMux()
 
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.Use(json.Middleware())
 	ws.PublicBind("/items/:id", router.Typed(saveItem))
 	document, diagnostics := asyncapi.Build(ws, asyncapi.Config{Title: "Items", Address: "/ws"})
@@ -25,7 +25,7 @@ func ExampleBuild() {
 }
 
 func ExampleBuild_declarations() {
-	ws := router.New()
+	ws := router.New(router.WithOrdered())
 	ws.DeclarePush("/items/saved", Item{})
 	ws.DeclareErrors("not_found", "invalid")
 	document, _ := asyncapi.Build(ws, asyncapi.Config{})

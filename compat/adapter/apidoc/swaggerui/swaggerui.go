@@ -1,5 +1,9 @@
 // Package swaggerui shows an OpenAPI document in Swagger UI. The viewer is
 // built into the program, about 600 KB, so the page needs no other host.
+//
+// Descriptions are shown as plain text, never as Markdown or HTML. This version of the
+// viewer knows OpenAPI 3.1, so the page lists QUERY and custom methods by name and summary
+// only.
 package swaggerui
 
 import (
