@@ -95,6 +95,11 @@ func (r *Router) UpgradeFunc(res http.ResponseWriter, req *http.Request, serve r
 	return r.Native().UpgradeFunc(res, req, serve, options...)
 }
 
+// ServeSession is [router.Router.ServeSession].
+func (r *Router) ServeSession(res http.ResponseWriter, req *http.Request) bool {
+	return r.Native().ServeSession(res, req)
+}
+
 // ServeEvents is [router.Router.ServeEvents].
 func (r *Router) ServeEvents(res http.ResponseWriter, req *http.Request, rooms []string, options ...router.FollowOption) error {
 	return r.Native().ServeEvents(res, req, rooms, options...)
@@ -112,6 +117,14 @@ func (r *Router) Sockets(room string) iter.Seq[*Socket] { return r.Native().Sock
 // Disconnect is [router.Router.Disconnect].
 func (r *Router) Disconnect(room string, status Status, reason string) error {
 	return r.Native().Disconnect(room, status, reason)
+}
+
+// Remove is [router.Router.Remove].
+func (r *Router) Remove(members, room string) error { return r.Native().Remove(members, room) }
+
+// Rooms is [router.Router.Rooms].
+func (r *Router) Rooms(ctx context.Context, prefix string) ([]router.RoomInfo, error) {
+	return r.Native().Rooms(ctx, prefix)
 }
 
 // Position is [router.Router.Position].
