@@ -73,6 +73,15 @@ func TestHandshakeRecordsItsStatus(t *testing.T) {
 	expect(http.StatusSwitchingProtocols)
 	handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil))
 	expect(http.StatusUpgradeRequired)
+
+	overHTTP := router.New(router.WithHTTPTransport())
+	t.Cleanup(func() { _ = overHTTP.Shutdown(t.Context()) })
+	routes.Handle("POST /", pollmuxotel.Handler(overHTTP))
+	handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/?pollmux=open", nil))
+	all := attribute.NewSet(f.next().Attributes()...)
+	if got, _ := all.Value("http.response.status_code"); got.AsInt64() != http.StatusOK {
+		t.Errorf("an opening over HTTP has the status %d", got.AsInt64())
+	}
 }
 
 // dropping is a sampler that drops the traces of one name.
