@@ -48,7 +48,7 @@ func TestRowsRun(t *testing.T) {
 			v := variant{e.spec, e.wss}
 			repeated := tried[v] && e.spec.Server != pollmux
 			tried[v] = true
-			return repeated || e.spec.Server == uws || e.spec.Server == centrifuge || r.name == "idle-cpu" // it waits for a heartbeat
+			return repeated || slices.Contains([]string{uws, centrifuge, zishang, nodeSocketIO}, e.spec.Server) || r.name == "idle-cpu" // it waits for a heartbeat
 		})
 		if len(r.entrants) == 0 {
 			continue

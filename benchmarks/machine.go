@@ -23,13 +23,13 @@ import (
 
 // machine places the servers on one core and the load on another.
 type machine struct {
-	loadCore, serverCore int
-	cores                []int  // all that may be used
-	threads              int    // what -workers asks for, or 0
-	checkout             string // the repository's root
-	bun                  string // the program; empty if it is not installed
-	before, centrifuge   string // built programs; empty if no row needs them
-	description          string
+	loadCore, serverCore        int
+	cores                       []int  // all that may be used
+	threads                     int    // what -workers asks for, or 0
+	checkout                    string // the repository's root
+	bun                         string // the program; empty if it is not installed
+	before, centrifuge, zishang string // built programs; empty if no row needs them
+	description                 string
 }
 
 func findMachine() (*machine, error) {
@@ -78,6 +78,9 @@ func (m *machine) buildServers(rows []row, other, bin string) (err error) {
 	}
 	if slices.ContainsFunc(rows, func(r row) bool { return r.runs(centrifuge) }) {
 		m.centrifuge, err = build(filepath.Join(m.checkout, "benchmarks/centrifuge"), bin, "GOWORK=off")
+	}
+	if err == nil && slices.ContainsFunc(rows, func(r row) bool { return r.runs(zishang) }) {
+		m.zishang, err = build(filepath.Join(m.checkout, "benchmarks/zishang"), bin, "GOWORK=off")
 	}
 	return err
 }
@@ -174,6 +177,10 @@ func (m *machine) start(e entrant, config childConfig) (*child.Process, error) {
 		cmd = exec.Command(m.before, serveCommand, string(argument))
 	case config.Server == servers.Centrifuge:
 		cmd = exec.Command(m.centrifuge, string(config.App))
+	case config.Server == zishang:
+		cmd = exec.Command(m.zishang, string(config.App))
+	case config.Server == nodeSocketIO:
+		cmd = exec.Command("node", "--expose-gc", filepath.Join(m.checkout, "benchmarks/node-socketio/server.js"), string(config.App))
 	case config.Server == servers.UWS:
 		cmd = exec.Command(m.bun, filepath.Join(m.checkout, "benchmarks/uws/server.js"), string(argument))
 	}

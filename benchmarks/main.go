@@ -95,6 +95,10 @@ func run() error {
 		fmt.Println("Leaving out uWebSockets. To add it: npm install --prefix benchmarks/uws")
 		chosen = slices.DeleteFunc(chosen, func(name string) bool { return name == servers.UWS })
 	}
+	if _, err := os.Stat(path.Join(machine.checkout, "node_modules/socket.io")); err != nil && slices.Contains(chosen, nodeSocketIO) {
+		fmt.Println("Leaving out the npm package socket.io. To add it: npm ci")
+		chosen = slices.DeleteFunc(chosen, func(name string) bool { return name == nodeSocketIO })
+	}
 	if s.rows, err = chooseRows(*rowNames, chosen); err != nil {
 		return err
 	}

@@ -167,7 +167,7 @@ func measureIdle(t *trial) figures {
 		bytesPerConn: per(after.Resident-before.Resident, t.conns),
 		uncollected:  per(peak-before.Resident, t.conns),
 	}
-	if t.spec.Server != servers.UWS {
+	if t.spec.Server != servers.UWS && t.spec.Server != nodeSocketIO {
 		f[goroutines] = per(max(after.Goroutines-before.Goroutines, 0), t.conns)
 	}
 	return f

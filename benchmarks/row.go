@@ -30,7 +30,7 @@ const (
 
 var (
 	goPeers    = []string{gorilla, gws, nbio, coder}
-	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge, plainHTTP, goSSE}
+	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge, plainHTTP, goSSE, zishang, nodeSocketIO}
 	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
 	// closest are the libraries that come nearest to pollmux on most rows.
 	closest = []string{pollmux, gorilla, gws, nbio, uws}

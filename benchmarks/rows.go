@@ -31,6 +31,7 @@ func sections() []section {
 		{title: "Plain HTTP", rows: httpRows()},
 		{title: "Rooms", rows: slices.Concat(roomRows(), historyRows())},
 		{title: "Server-Sent Events", rows: eventRows()},
+		{title: "Socket.IO", rows: socketIORows()},
 		{title: "pollmux alone", rows: ownRows(), alone: true},
 	}
 }

@@ -82,7 +82,10 @@ func (t *trial) dial(conns int) *load.Fleet {
 	if t.err != nil {
 		return nil
 	}
-	target := load.Target{URL: "ws://" + t.server.Addr + "/ws", Conns: conns, Deflate: t.spec.Deflate, Events: t.spec.App == servers.Events}
+	target := load.Target{URL: "ws://" + t.server.Addr + "/ws", Conns: conns, Deflate: t.spec.Deflate, Events: t.spec.App == servers.Events, SocketIO: t.plan.IsSocketIO()}
+	if target.SocketIO {
+		target.URL = "ws://" + t.server.Addr
+	}
 	if t.wss {
 		target.URL = "wss://" + t.server.Addr + "/ws"
 		target.TLS = &tls.Config{InsecureSkipVerify: true} // our own child, on loopback

@@ -29,6 +29,11 @@ func startPollmux(spec Spec) (Server, error) {
 		options = append(options, app.History())
 	}
 	ws := router.New(options...)
+	routes := mux.NewRouter()
+	if spec.Work.SocketIO {
+		routes.PathPrefix("/socket.io/").Handler(app.SocketIO(ws, spec.App == Broadcast))
+		spec.App = ""
+	}
 	switch spec.App {
 	case Echo:
 		app.Echo(ws, spec.Sleep)
@@ -68,7 +73,6 @@ func startPollmux(spec Spec) (Server, error) {
 		ws.Use(func(c *router.Context) { <-c.Done() })
 	}
 
-	routes := mux.NewRouter()
 	if spec.App == Events {
 		routes.Handle("/ws", app.Events(ws))
 	} else {

@@ -34,6 +34,7 @@ type Work struct {
 	Metrics   bool          // pollmux's Prometheus middleware times each message
 	Page      bool          // the server answers GET / with Page
 	Events    bool          // the members are event streams
+	SocketIO  bool          // the clients speak it
 	History   bool          // the room is kept, as Follow needs
 	Crowd     bool          // the server knows the App of that name
 }

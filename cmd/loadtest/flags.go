@@ -39,7 +39,7 @@ const maxInFlight = 2 << 30
 const followRate = 10
 
 var (
-	modes      = []load.Mode{load.Echo, load.Routed, load.Broadcast, load.Events, load.Follow, load.Idle}
+	modes      = []load.Mode{load.Echo, load.Routed, load.Broadcast, load.Events, load.SocketIO, load.SocketIOBroadcast, load.Follow, load.Idle}
 	headerName = regexp.MustCompile("^[\\w!#$%&'*+.^`|~-]+$")
 )
 
@@ -66,7 +66,7 @@ func parseOptions(args []string) (options, error) {
 	flags.DurationVar(&o.plan.Duration, "duration", 5*time.Second, "how long to send")
 	flags.IntVar(&o.plan.Size, "size", 128, "`bytes` in a message")
 	flags.IntVar(&o.plan.Depth, "depth", 1, "messages per write")
-	flags.StringVar((*string)(&o.plan.Mode), "mode", "", "echo, routed, broadcast, events, follow or idle (default routed; with -url, echo)")
+	flags.StringVar((*string)(&o.plan.Mode), "mode", "", "echo, routed, broadcast, events, socketio, socketio-broadcast, follow or idle (default routed; with -url, echo)")
 	flags.Func("message", "send this `text`, or @file, in place of a generated message; several go in turn", o.addMessages)
 	flags.Func("setup", "first send this `text`, or @file, and wait for its reply; may be repeated", o.setupAdder(false))
 	flags.Func("setup-oneway", "like -setup, for a `text` that gets no reply", o.setupAdder(true))
@@ -96,7 +96,7 @@ func parseOptions(args []string) (options, error) {
 	if o.plan.Mode == "" {
 		o.plan.Mode = o.defaultMode()
 	}
-	o.target.Events = o.plan.Mode == load.Events
+	o.target.Events, o.target.SocketIO = o.plan.Mode == load.Events, o.plan.IsSocketIO()
 	if o.plan.Mode == load.Follow {
 		o.plan.Dialect, o.plan.Rate = routes, cmp.Or(o.plan.Rate, followRate)
 	}
@@ -188,7 +188,7 @@ func (o *options) canShare() bool { return o.target.URL != "" && !o.plan.Broadca
 func (o *options) validate() error {
 	switch {
 	case !slices.Contains(modes, o.plan.Mode):
-		return fmt.Errorf("-mode must be echo, routed, broadcast, events, follow or idle, not %q", o.plan.Mode)
+		return fmt.Errorf("-mode must be echo, routed, broadcast, events, socketio, socketio-broadcast, follow or idle, not %q", o.plan.Mode)
 	case o.target.Conns < 1:
 		return errors.New("-conns must be at least 1")
 	case o.processes < 1 || o.processes > o.target.Conns:

@@ -128,7 +128,8 @@ func urlOf(t *testing.T, server *httptest.Server) string {
 
 func TestEachModeOnItsOwnServer(t *testing.T) {
 	for _, args := range []string{
-		"", "-mode=echo -depth=16 -size=3000 -workers=1", "-mode=broadcast -depth=4", "-mode=events -depth=4", "-mode=broadcast -rate=500 -message=hi",
+		"", "-mode=echo -depth=16 -size=3000 -workers=1", "-mode=broadcast -depth=4", "-mode=events -depth=4",
+		"-mode=socketio -depth=4", `-mode=socketio -message=["echo",{"count":{conn}}]`, "-mode=socketio-broadcast -depth=4", "-mode=broadcast -rate=500 -message=hi",
 		"-rate=2000 -ordered", `-message={"path":"/svc1/items/7","data":{"name":"pen"}}`, "-message=hello", "-mode=follow -rate=100 -depth=2",
 	} {
 		t.Run(args, func(t *testing.T) {

@@ -147,7 +147,7 @@ func (r *report) lines() []line {
 }
 
 func (r *report) units() (one, many string) {
-	if r.Mode == load.Broadcast || r.Mode == load.Events || r.Mode == load.Follow {
+	if (load.Plan{Mode: r.Mode}).Broadcasts() || r.Mode == load.Follow {
 		return "delivery", "deliveries"
 	}
 	return "message", "messages"

@@ -38,7 +38,7 @@ func measure(ctx context.Context, o options) (*report, error) {
 	target, plan := o.target, o.plan
 	publishers := 0
 	switch plan.Mode {
-	case load.Broadcast, load.Events:
+	case load.Broadcast, load.Events, load.SocketIOBroadcast:
 		publishers, target.Loops = 1, 1
 	case load.Follow:
 		target.Loops = 1

@@ -52,6 +52,9 @@ func serve(ctx context.Context, args []string) error {
 	routes := mux.NewRouter()
 	routes.Handle("/", routers[load.Echo])
 	routes.Handle("/"+string(load.Events), app.Events(routers[load.Events]))
+	for _, mode := range []load.Mode{load.SocketIO, load.SocketIOBroadcast} {
+		routes.Handle("/"+string(mode)+"/", app.SocketIO(routers[mode], mode == load.SocketIOBroadcast))
+	}
 	for mode, ws := range routers {
 		routes.Handle("/"+string(mode), ws)
 	}

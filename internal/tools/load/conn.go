@@ -21,7 +21,8 @@ type conn struct {
 	fresh      bool // bytes may have come in with the handshake
 	closed     bool
 	deflate    bool
-	events     bool   // it is an event stream, and sends nothing
+	events     bool // it is an event stream, and sends nothing
+	socketIO   bool
 	partial    []byte // the start of a frame
 	fragments  []byte // the start of a message
 	fragmented bool
@@ -201,7 +202,9 @@ func (c *conn) onFrame(first byte, payload []byte) error {
 		}
 		c.loop.tally.compressed++
 	}
-	c.loop.traffic.receive(c, payload)
+	if !c.answerEnginePing(payload) {
+		c.loop.traffic.receive(c, payload)
+	}
 	return nil
 }
 

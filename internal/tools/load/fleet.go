@@ -31,7 +31,9 @@ type Target struct {
 	// Events makes each connection but the first a stream of Server-Sent Events from the
 	// same URL. That suits the plans Broadcast, whose publisher is the first, and Idle.
 	Events bool
-	URL    string
+	// SocketIO makes each connection a client of that protocol, for the plans with its name.
+	SocketIO bool
+	URL      string
 	// Also has the URLs of further nodes. Connections go to each in turn.
 	Also   []string
 	Conns  int

@@ -94,6 +94,9 @@ func newDialer(target Target) (*dialer, error) {
 	if err != nil || u.Hostname() == "" {
 		return nil, fmt.Errorf("%q is not a URL like ws://localhost:8080/ws", target.URL)
 	}
+	if target.SocketIO {
+		askForEngineIO(u)
+	}
 	d := &dialer{Target: target}
 	switch u.Scheme {
 	case "ws", "http":
@@ -151,6 +154,9 @@ func (d *dialer) open(ctx context.Context, id int) (*conn, error) {
 	}
 	if err = raw.SetDeadline(deadline); err == nil {
 		c.partial, err = begin(stream)
+	}
+	if c.socketIO = d.SocketIO; err == nil && c.socketIO {
+		err = joinNamespace(c, stream)
 	}
 	if err == nil && !c.events {
 		err = d.setUp(c, stream)

@@ -22,6 +22,10 @@ const (
 	Broadcast Mode = "broadcast"
 	// Events is Broadcast for a Target with Events.
 	Events Mode = "events"
+	// SocketIO expects an ack for each event, from a Target with SocketIO.
+	SocketIO Mode = "socketio"
+	// SocketIOBroadcast is Broadcast for such a Target.
+	SocketIOBroadcast Mode = "socketio-broadcast"
 	// Follow has every connection follow a room with history, to which the first
 	// publishes. Each must get each message once and in order, also when it has
 	// to connect again.
@@ -84,7 +88,7 @@ type Plan struct {
 func (p Plan) Validate() error {
 	size := p.MessageSize()
 	switch {
-	case !slices.Contains([]Mode{Echo, Routed, Broadcast, Events, Idle, OneWay}, p.Mode) && !p.follows():
+	case !slices.Contains([]Mode{Echo, Routed, Broadcast, Events, SocketIO, SocketIOBroadcast, Idle, OneWay}, p.Mode) && !p.follows():
 		return fmt.Errorf("unknown mode %q", p.Mode)
 	case size < 0 || size > maxSize:
 		return fmt.Errorf("the size of a message must be from 0 to %d bytes, not %d", maxSize, size)
@@ -100,7 +104,9 @@ func (p Plan) Validate() error {
 		return fmt.Errorf("the size of a broadcast must be at least %d bytes, for its number and time", stampLen)
 	case p.follows() && p.Messages != nil:
 		return errors.New("follow mode publishes numbered messages of its own, so it takes no message")
-	case p.Mode == Routed && p.Messages != nil:
+	case p.Mode == SocketIOBroadcast && p.Messages != nil:
+		return errors.New("socketio-broadcast mode publishes numbered messages of its own, so it takes no message")
+	case (p.Mode == Routed || p.Mode == SocketIO) && p.Messages != nil:
 		_, err := p.scriptOf(1, false)
 		return err
 	}
@@ -120,7 +126,12 @@ func (p Plan) MessageSize() int {
 }
 
 // Broadcasts reports whether one connection publishes to all the others, without history.
-func (p Plan) Broadcasts() bool { return p.Mode == Broadcast || p.Mode == Events }
+func (p Plan) Broadcasts() bool {
+	return p.Mode == Broadcast || p.Mode == Events || p.Mode == SocketIOBroadcast
+}
+
+// IsSocketIO reports whether the plan needs a Target with SocketIO.
+func (p Plan) IsSocketIO() bool { return p.Mode == SocketIO || p.Mode == SocketIOBroadcast }
 
 func (p Plan) follows() bool { return p.Mode == Follow || p.Mode == Leave || p.Mode == Return }
 
@@ -132,7 +143,7 @@ func (p Plan) traffic(l *loop, s script) traffic {
 		return silence{}
 	case OneWay:
 		return oneWay{requests: &requests{loop: l, script: s, depth: p.depth()}}
-	case Broadcast, Events:
+	case Broadcast, Events, SocketIOBroadcast:
 		return newBroadcast(l, s, p.depth())
 	}
 	return &requests{loop: l, script: s, depth: p.depth()}

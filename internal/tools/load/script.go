@@ -59,6 +59,10 @@ func (p Plan) scriptOf(number int, deflate bool) (script, error) {
 		given = append(given, Numbered(message, number))
 	}
 	switch {
+	case p.Mode == SocketIO:
+		return newAckScript(p.Size, given)
+	case p.Mode == SocketIOBroadcast:
+		return newPublishScript(p.Size), nil
 	case p.Mode == Routed && given != nil:
 		return newEnvelopeScript(given)
 	case p.Mode == Routed:
