@@ -53,6 +53,8 @@ func (c *cluster) measureSteady(ctx context.Context, s settings) error {
 		if begin, err = c.snapshot(); err != nil {
 			return err
 		}
+		note(fmt.Sprintf("all follow after %.0f s, and %.1f s of CPU in the nodes and %.1f s in the broker",
+			begin.at.Sub(empty.at).Seconds(), (begin.nodes.cpu - empty.nodes.cpu).Seconds(), (begin.broker.cpu - empty.broker.cpu).Seconds()))
 		if err := sleep(ctx, s.duration); err != nil {
 			return err
 		}

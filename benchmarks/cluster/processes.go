@@ -43,10 +43,10 @@ func freeAddr() (addr string, err error) {
 	return "", err
 }
 
-// command makes a process that cannot outlive this one.
+// command makes a process that cannot outlive this one, and leaves Ctrl-C to it.
 func command(program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(program, args...)
-	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
 	return cmd
 }
 
