@@ -67,12 +67,15 @@ func (s *socket) open() error {
 // remove needs mu.
 func (l *link) remove(s *socket) {
 	l.sockets = slices.DeleteFunc(l.sockets, func(other *socket) bool { return other == s })
-	if len(l.sockets) > 0 {
-		return
+	if l.session.Group().Stopping() {
+		l.session.Resume() // Moved may end it now
 	}
-	l.session.Group().Reclaim()
-	if l.end != nil {
+	switch {
+	case len(l.sockets) > 0:
+	case l.end != nil:
 		l.session.Close(l.end)
+	default:
+		l.session.Group().Reclaim()
 	}
 }
 

@@ -246,5 +246,7 @@ func (l *link) End(end *protocol.Ending) {
 	}
 	if len(l.sockets) == 0 {
 		l.session.Close(end)
+	} else {
+		l.session.Group().Reclaim() // the session may give up its place before they close
 	}
 }

@@ -69,10 +69,24 @@ func (s *socket) Read(t *netpoll.Turn, want exec.Want) (protocol.Message, exec.I
 	if aborted {
 		s.link.session.Abort(errTooSlow)
 	}
-	if end != nil && conn.EndInput(end) {
+	if end != nil && !s.stopsWith(end) && conn.EndInput(end) {
 		return m, exec.Skipped
 	}
 	return m, input
+}
+
+// stopsWith reports whether a router's shutdown has ended the session. The socket's handlers then
+// have that shutdown's grace, whichever router they belong to.
+func (s *socket) stopsWith(end *protocol.Ending) bool {
+	if end.Code != protocol.GoingAway || end.ByClient {
+		return false
+	}
+	for _, ns := range *s.link.server.namespaces.Load() {
+		if group := ns.home.Group(); group != nil && group.Stop(s.core.Conn()) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *socket) read(want exec.Want, gone bool) (_ protocol.Message, _ exec.Input, end *protocol.Ending, aborted bool) {

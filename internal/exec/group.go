@@ -55,6 +55,7 @@ type Group struct {
 
 	mu       sync.Mutex    // orders changes of live, and Admit with Shutdown
 	shutDown bool          // guarded by mu
+	plan     Plan          // fixed once shutDown is set
 	live     atomic.Int64  // admitted, and with a descriptor, a hook or a handler left
 	empty    chan struct{} // closed when shut down and live is 0
 }

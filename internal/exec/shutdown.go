@@ -35,7 +35,7 @@ func (g *Group) Shutdown(plan Plan) <-chan struct{} {
 	if g.shutDown {
 		return g.empty
 	}
-	g.shutDown = true
+	g.shutDown, g.plan = true, plan
 	switch {
 	case g.live.Load() == 0:
 		close(g.empty)
@@ -50,7 +50,7 @@ func (g *Group) Shutdown(plan Plan) <-chan struct{} {
 func (g *Group) stopAll(plan Plan) {
 	g.grace.Store(new(plan.graceFrom(Now())))
 	g.pool.Each(func(conn *netpoll.Conn) {
-		if c, ok := conn.Handler().(*Conn); !ok || c.group == g { // any other may be a carrier
+		if m, ok := conn.Handler().(Member); ok && m.Group() == g {
 			conn.Wake()
 		}
 	})
@@ -59,8 +59,8 @@ func (g *Group) stopAll(plan Plan) {
 func (g *Group) stopInRounds(plan Plan) {
 	ticks := time.NewTicker(max(plan.Spread/maxRounds, 5*time.Millisecond))
 	defer ticks.Stop()
-	var mu sync.Mutex // guards found
-	found := make([]*Conn, 0, g.open.Load())
+	var mu sync.Mutex                                // guards found
+	found := make([]*Conn, 0, max(g.open.Load(), 0)) // a carrier may go just before it reclaims
 	begin, total, stopped := Now(), float64(cap(found)), 0
 	g.each(func(c *Conn) {
 		mu.Lock()
@@ -106,7 +106,13 @@ func (g *Group) Abort() {
 		c.sendClose()
 		c.net.Close()
 	})
-	time.AfterFunc(AbortGrace, func() { g.each(func(c *Conn) { c.net.Abort() }) })
+	time.AfterFunc(AbortGrace, func() {
+		g.pool.Each(func(conn *netpoll.Conn) {
+			if m, ok := conn.Handler().(Member); ok && m.Group() == g {
+				conn.Abort()
+			}
+		})
+	})
 }
 
 // each calls visit on the loop of every connection that has its socket.

@@ -30,9 +30,10 @@ func (s *Session) heardMessage() {
 	}
 }
 
-// overdue needs mu. A pong cannot arrive while the Receiver takes no input.
+// overdue needs mu. A pong cannot arrive while the Receiver takes no input, and a session that
+// closes may have kept back its ping.
 func (s *Session) overdue(now time.Duration) bool {
-	return s.deadline != 0 && now >= s.deadline && !s.receiver.Full()
+	return s.deadline != 0 && now >= s.deadline && s.phase < closing && !s.receiver.Full()
 }
 
 // tick runs on the loop of the session's transport.

@@ -251,6 +251,9 @@ func (p *polling) discard(end *protocol.Ending) {
 	p.net.Close()
 }
 
+// Group implements exec.Member.
+func (p *polling) Group() *exec.Group { return p.session.Group() }
+
 // OnReady implements netpoll.Handler.
 func (p *polling) OnReady(t *netpoll.Turn) {
 	switch s := p.session; {

@@ -44,6 +44,9 @@ const (
 	released
 )
 
+// Group implements exec.Member.
+func (w *webSocket) Group() *exec.Group { return w.session.Group() }
+
 // OnReady implements netpoll.Handler.
 func (w *webSocket) OnReady(t *netpoll.Turn) {
 	s := w.session
