@@ -71,16 +71,16 @@ func (m *Conn) read(gone bool, want exec.Want) (next protocol.Message, _ exec.In
 	if gone {
 		m.giveUp()
 	}
-	switch wanted := want == exec.Everything && !m.conn.Closed(); {
+	switch {
 	case len(m.in) == 0:
 		return next, exec.Empty, m.inEnd
-	case !wanted && !gone && !m.conn.Closed():
-		return next, exec.Paused, nil
-	case !wanted:
+	case m.conn.Closed(), want != exec.Everything && gone && m.inEnd == protocol.Lost:
 		m.pop().Buffer.Release()
 		return next, exec.Skipped, nil
+	case want == exec.Everything, want == exec.Nothing && gone: // the rest is little, and the close must not wait
+		return m.pop(), exec.Received, nil
 	}
-	return m.pop(), exec.Received, nil
+	return next, exec.Paused, nil
 }
 
 // pop needs mu.
