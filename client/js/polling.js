@@ -131,9 +131,10 @@ export class PollingLink {
     [this.#id] = head.split(" ");
     this.#state = "open";
     this.#events.open();
-    for (let seen = 0; this.isOpen(); ) {
-      // Once it is closing, only the sends matter.
-      const [, ...lines] = await this.#ask("poll", seen).catch((error) => (this.isOpen() ? Promise.reject(error) : []));
+    for (let seen = 0; ; ) {
+      // While it is closing, polls only keep the server taking the sends, which judge the link.
+      const [answered, ...lines] = await this.#ask("poll", seen).catch((error) => (this.isOpen() ? Promise.reject(error) : []));
+      if (!answered) return;
       seen += lines.length;
       for (const line of lines) {
         this.#receive(line);
