@@ -9,10 +9,11 @@ import (
 
 // outbox corks what other goroutines send while a busy loop makes way for them.
 // The loop writes it all when it is back, which has the gain of a batch for
-// handlers that reply from off the loop.
+// handlers that reply from off the loop. It does the same during the visit of a
+// virtual connection.
 type outbox struct {
 	mu     sync.Mutex   // taken after a Conn's
-	isOpen atomic.Bool  // only while the loop has no connection corked; cleared under mu
+	isOpen atomic.Bool  // only while the loop has no socket corked; cleared under mu
 	corked []corkedConn // at most batchSize; guarded by mu while open, and else the loop's
 }
 

@@ -61,6 +61,9 @@ func (t *Turn) serveNext() {
 	if v.conn.unread != nil {
 		w.data = *v.conn.unread
 	}
+	if v.conn.virtual() {
+		w.outbox.open() // its output goes to other connections; it is alone in its batch
+	}
 	t.finishServing()
 }
 
@@ -71,6 +74,9 @@ func (t *Turn) finishServing() {
 	c.handler.OnReady(t)
 	if t.lost {
 		return
+	}
+	if c.virtual() {
+		w.outbox.write()
 	}
 
 	switch {

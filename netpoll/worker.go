@@ -88,6 +88,7 @@ func newWorker(p *Pool, index int) (*worker, error) {
 func (w *worker) run(r *runner.Runner) {
 	t := &Turn{onRunner: runner.RefTo(r), w: w}
 	if w.current != nil {
+		w.outbox.write()
 		w.batch.write() // the handler may lose the loop again
 		t.finishServing()
 		if !t.lost {
