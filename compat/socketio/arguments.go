@@ -1,7 +1,6 @@
 package socketio
 
 import (
-	"cmp"
 	stdjson "encoding/json"
 
 	"github.com/pollmux/pollmux/compat/socketio/internal/packet"
@@ -20,11 +19,11 @@ func Many(arguments ...any) any { return append(many{}, arguments...) }
 // was none, or the client does not speak Socket.IO, it decodes {}. Its error has the code
 // "bad_data".
 func Auth(c *router.Context, into any) error {
-	auth, format := "", defaultJSON()
-	if s := socketOf(c); s != nil {
-		auth, format = s.auth, codec{s.namespace.home.Endpoint}.json()
+	auth, format := "{}", defaultJSON()
+	if s := socketOf(c); s != nil && s.auth != nil {
+		auth, format = *s.auth, codec{s.namespace.home.Endpoint}.json()
 	}
-	if err := format.Unmarshal([]byte(cmp.Or(auth, "{}")), into); err != nil {
+	if err := format.Unmarshal([]byte(auth), into); err != nil {
 		return router.Errorf(router.CodeBadData, "invalid auth: %w", err)
 	}
 	return nil

@@ -43,7 +43,10 @@ func (l *link) join(name, auth []byte) *protocol.Ending {
 	if len(l.sockets) == 0 {
 		l.session.Group().Lend()
 	}
-	s := &socket{link: l, namespace: ns, auth: string(auth)}
+	s := &socket{link: l, namespace: ns}
+	if len(auth) > len("{}") {
+		s.auth = new(string(auth))
+	}
 	l.sockets = append(l.sockets, s)
 	if err := s.open(); err != nil {
 		l.remove(s)
@@ -103,12 +106,13 @@ func (l *link) refuse(to protocol.Framing, why *protocol.Error) *protocol.Ending
 
 // welcome answers the CONNECT, unless that has been done. It needs mu.
 func (s *socket) welcome() {
-	if s.state != joining {
+	if s.state() != joining {
 		return
 	}
-	s.state, s.link.connectBy = joined, 0
+	s.become(joined)
+	s.link.connectBy = 0
 	if s.link.tell(s.namespace.framing, packet.Connect, []byte(`{"sid":"`+s.core.ID()+`"}`)) != nil {
-		s.tooSlow = true
+		s.become(tooSlow)
 		s.net.Abort()
 	}
 }
@@ -117,16 +121,21 @@ func (s *socket) welcome() {
 func (s *socket) Opened(refusal *protocol.Error) {
 	s.link.mu.Lock()
 	defer s.link.mu.Unlock()
-	if refusal != nil {
-		s.refusal = refusal
-	} else if !s.core.Conn().Closed() {
+	switch {
+	case s.state() != joining, refusal == nil && s.core.Conn().Closed():
+	case refusal == nil:
 		s.welcome()
+	case s.link.refuse(s.namespace.framing, refusal) != nil:
+		s.become(tooSlow)
+	default:
+		s.become(left)
+		s.link.noteDismissed(s.namespace)
 	}
 }
 
 // leave acts on the client's DISCONNECT. It needs mu.
 func (s *socket) leave() {
-	s.state = left
+	s.become(left)
 	s.net.Wake()
 }
 
@@ -136,7 +145,6 @@ func (s *socket) Close(end *protocol.Ending) {
 	if ofSession := s.close(end); ofSession != nil {
 		s.link.session.End(ofSession)
 	}
-	s.closed.Store(true)
 	s.net.Close()
 }
 
@@ -145,20 +153,20 @@ func (s *socket) close(end *protocol.Ending) (ofSession *protocol.Ending) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
-	case s.state == left, end == l.end:
-	case s.tooSlow:
+	case s.state() >= left, end == l.end:
+	case s.state() == tooSlow:
 		ofSession = errTooSlow
 	case engine.AsksBack(end):
 		ofSession = end
-	case s.state == joined:
+	case s.state() == joined:
 		ofSession = l.tell(s.namespace.framing, packet.Disconnect, nil)
 	default:
-		ofSession = l.refuse(s.namespace.framing, cmp.Or(s.refusal, &protocol.Error{Message: cmp.Or(end.Reason, "Connection refused")}))
+		ofSession = l.refuse(s.namespace.framing, &protocol.Error{Message: cmp.Or(end.Reason, "Connection refused")})
 	}
-	if s.state != left {
+	if s.state() < left {
 		l.noteDismissed(s.namespace)
 	}
-	for s.state = left; len(s.inbox) > 0; {
+	for s.become(closed); len(s.inbox) > 0; {
 		s.pop().Release()
 	}
 	l.remove(s)

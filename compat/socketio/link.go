@@ -127,7 +127,7 @@ func startMessage(p *packet.Packet, size int) *buffer.Buffer {
 // find returns the socket that takes a namespace's packets, or nil.
 func (l *link) find(name []byte) *socket {
 	for _, s := range l.sockets {
-		if s.state != left && s.namespace.name == string(name) {
+		if s.state() < left && s.namespace.name == string(name) {
 			return s
 		}
 	}
@@ -202,7 +202,7 @@ func (l *link) Moved() {
 	l.mu.Lock()
 	for _, s := range l.sockets {
 		s.net.Wake()
-		stop = stop && (s.state == left || s.namespace.home.Group() != l.session.Group())
+		stop = stop && (s.state() >= left || s.namespace.home.Group() != l.session.Group())
 	}
 	l.mu.Unlock()
 	if stop {

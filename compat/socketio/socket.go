@@ -20,31 +20,33 @@ type socket struct {
 	// Fixed.
 	link      *link
 	namespace *namespace
-	auth      string // a JSON object, or ""
+	auth      *string // a JSON object, or nil
 
-	closed atomic.Bool // what the link has queued is no longer its own
-
-	// Guarded by link.mu.
-	net     *netpoll.Conn
-	inbox   []*buffer.Buffer
-	refusal *protocol.Error // of the open hooks
-	unread  int             // bytes of inbox
-	state   socketState
-	tooSlow bool // its client must come back, whatever the status of the close
+	// Guarded by link.mu, though any goroutine may read the atomics.
+	net    *netpoll.Conn
+	inbox  []*buffer.Buffer
+	unread atomic.Int32  // bytes of inbox
+	phase  atomic.Uint32 // a socketState
 }
 
 // socketState only moves forward.
-type socketState uint8
+type socketState uint32
 
 const (
 	joining socketState = iota // the client has no answer yet
 	joined
-	left // nothing more passes either way, though inbox is still handled
+	tooSlow // its client must come back, whatever the status of the close
+	left    // nothing more passes either way, though inbox is still handled
+	closed
 )
+
+func (s *socket) state() socketState    { return socketState(s.phase.Load()) }
+func (s *socket) become(to socketState) { s.phase.Store(uint32(max(s.state(), to))) }
 
 // deliver needs link.mu, as pop does.
 func (s *socket) deliver(m *buffer.Buffer) {
-	s.inbox, s.unread = append(s.inbox, m), s.unread+cap(m.B)
+	s.inbox = append(s.inbox, m)
+	s.unread.Add(int32(cap(m.B)))
 	s.link.unread.Add(int64(cap(m.B)))
 	s.net.Wake()
 }
@@ -55,7 +57,7 @@ func (s *socket) pop() *buffer.Buffer {
 		s.inbox = nil
 	}
 	wasFull := l.Full()
-	s.unread -= cap(m.B)
+	s.unread.Add(-int32(cap(m.B)))
 	if l.unread.Add(-int64(cap(m.B))); wasFull && !l.Full() {
 		l.session.Resume()
 	}
@@ -94,9 +96,10 @@ func (s *socket) read(want exec.Want, gone bool) (_ protocol.Message, _ exec.Inp
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch end = l.end; {
-	case gone && s.state != left: // its router has given the client up
-		s.state, end, aborted = left, protocol.Lost, true
-	case s.state == left:
+	case gone && s.state() < left: // its router has given the client up
+		s.become(left)
+		end, aborted = protocol.Lost, true
+	case s.state() >= left:
 		end = leftByClient
 	}
 	switch {
@@ -113,11 +116,7 @@ func (s *socket) read(want exec.Want, gone bool) (_ protocol.Message, _ exec.Inp
 }
 
 // Held implements exec.Transport.
-func (s *socket) Held(*netpoll.Turn) int {
-	s.link.mu.Lock()
-	defer s.link.mu.Unlock()
-	return s.unread
-}
+func (s *socket) Held(*netpoll.Turn) int { return int(s.unread.Load()) }
 
 // Tick implements exec.Transport. The session has all the timeouts.
 func (s *socket) Tick(time.Duration) (wait time.Duration) { return netpoll.Never }
@@ -139,7 +138,7 @@ func (s *socket) send(frames []byte, offered bool) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
-	case s.state == left, s.state == joining && s.core.Conn().Closed():
+	case s.state() >= left, s.state() == joining && s.core.Conn().Closed():
 		return protocol.ErrClosed
 	case len(frames) == 0:
 		return nil
@@ -148,7 +147,9 @@ func (s *socket) send(frames []byte, offered bool) error {
 		return l.session.Send(frames)
 	}
 	err := l.session.Offer(frames)
-	s.tooSlow = s.tooSlow || errors.Is(err, netpoll.ErrFull)
+	if errors.Is(err, netpoll.ErrFull) {
+		s.become(tooSlow)
+	}
 	return err
 }
 
@@ -157,8 +158,8 @@ func (s *socket) Framing() protocol.Framing { return s.namespace.framing }
 
 // Queued implements exec.Transport.
 func (s *socket) Queued() int {
-	if s.closed.Load() {
-		return 0
+	if s.state() == closed {
+		return 0 // the link's queue is no longer its own
 	}
 	return s.link.session.Queued()
 }
