@@ -39,7 +39,7 @@ type line struct {
 
 // newHall knows nothing of Socket.IO.
 func newHall(options ...router.Option) *router.Router {
-	ws := router.New(append(options, router.WithHistory(func(string) bool { return true }, 1000, time.Hour))...)
+	ws := router.New(append(options, router.WithOrdered(), router.WithHistory(func(string) bool { return true }, 1000, time.Hour))...)
 	ws.Use(json.Middleware())
 	ws.Bind("/follow", router.Follow[line](func(c *router.Context, _ struct{}, since string) error {
 		return c.Follow(room, since, router.Backlog(20))
