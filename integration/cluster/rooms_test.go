@@ -235,3 +235,37 @@ func BenchmarkRooms(b *testing.B) {
 		})
 	}
 }
+
+// A node that starts while another's link is down has said hello in vain.
+func TestNodeThatStartedDuringAnOutageIsNotPassedBy(t *testing.T) {
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		far, proxy := servers.ConnectByProxy(t, s)
+		seldomBeats := router.WithPresenceTimeout(10 * servers.Patience)
+		a := startNode(t, far, seldomBeats)
+		a.client("room")
+		a.expectRooms("room", "[{room 1}]")
+
+		release := proxy.HoldRequests()
+		proxy.Cut()
+		servers.Eventually(t, "the link is down", func() bool { return a.Stats().UnheardRooms > 0 })
+		w := startNode(t, s.Connect(""), seldomBeats).watcher("room", "user")
+		release()
+		servers.Eventually(t, "the link is back", func() bool { return a.Stats().UnheardRooms == 0 })
+
+		a.expectRooms("room", "[{room 2}]")
+		must(t, a.Remove("user", "room"))
+		w.expect("left room")
+	})
+}
+
+func TestRemoveReachesANodeWhoseHelloIsOnItsWay(t *testing.T) {
+	servers.Each(t, func(t *testing.T, s servers.Server) {
+		far, proxy := servers.ConnectByProxy(t, s)
+		a := startNode(t, far)
+		must(t, a.Remove("user", "room"))
+		proxy.SetRoundTrip(500 * time.Millisecond)
+		c := startNode(t, s.Connect("")).client("room", "user")
+		must(t, a.Remove("user", "room"))
+		servers.Eventually(t, "the user has left", func() bool { return !c.InRoom("room") })
+	})
+}

@@ -26,6 +26,9 @@ func (h *Hub) newNode() *cluster.Node {
 		config.Link = nodeLink{h.relay}
 	}
 	node := cluster.New(config)
+	if h.relay != nil {
+		h.relay.watch(node.LinkFailed)
+	}
 	node.Handle(roomsMethod, h.answerRooms)
 	node.Handle(removeMethod, h.answerRemove)
 	return node

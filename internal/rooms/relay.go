@@ -51,10 +51,17 @@ func newRelay(b broker.Broker, deliver func(string, []byte), log func(string, er
 	rand.Read(r.node[:])
 	r.open, r.cancel = context.WithCancel(context.Background())
 	r.link = b.Open(deliver)
-	if link, ok := r.link.(broker.MonitoredLink); ok {
-		link.OnFailure(func(err error) { log("the link to the broker failed", err) })
-	}
 	return r
+}
+
+// watch logs the link's failures, and calls failed for each. It comes before any other method.
+func (r *relay) watch(failed func()) {
+	if link, ok := r.link.(broker.MonitoredLink); ok {
+		link.OnFailure(func(err error) {
+			failed()
+			r.log("the link to the broker failed", err)
+		})
+	}
 }
 
 func (r *relay) unheardRooms() int {

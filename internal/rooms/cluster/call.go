@@ -76,8 +76,16 @@ func (n *Node) CallAll(ctx context.Context, method string, request []byte) ([]An
 	}()
 	var answers []Answer
 	err := n.Ready(ctx)
-	if err == nil {
-		answers = n.exchange(ctx, sharedChannel, n.livePeers(), method, request)
+	switch peers := n.livePeers(); {
+	case err != nil, n.config.Link == nil:
+	case len(peers) > 0:
+		answers = n.exchange(ctx, sharedChannel, peers, method, request)
+	default: // the hello of a first peer may be on its way
+		select {
+		case err = <-n.sendInBackground(ctx, sharedChannel, n.newCall(ctx, method), request):
+		case <-ctx.Done():
+			err = fmt.Errorf("pollmux: the other nodes are not known: %w", context.Cause(ctx))
+		}
 	}
 	answers = slices.DeleteFunc(append(answers, <-own), func(a Answer) bool { return errors.Is(a.Err, errLeft) })
 	slices.SortFunc(answers, func(a, b Answer) int { return cmp.Compare(a.Node, b.Node) })
@@ -113,14 +121,17 @@ func (n *Node) livePeers() (peers []*peer) {
 	return peers
 }
 
-// exchange sends a request, and returns one Answer for each peer. ctx has a deadline.
-func (n *Node) exchange(ctx context.Context, channel string, peers []*peer, method string, request []byte) (answers []Answer) {
-	if len(peers) == 0 {
-		return nil
-	}
+// newCall takes a context with a deadline.
+func (n *Node) newCall(ctx context.Context, method string) header {
 	h := n.newHeader(kindCall)
 	deadline, _ := ctx.Deadline()
 	h.Method, h.Within = method, inMilliseconds(time.Until(deadline))
+	return h
+}
+
+// exchange sends a request, and returns one Answer for each peer. ctx has a deadline.
+func (n *Node) exchange(ctx context.Context, channel string, peers []*peer, method string, request []byte) (answers []Answer) {
+	h := n.newCall(ctx, method)
 	c := &call{awaited: map[ID]bool{}, answers: make(chan Answer, len(peers))}
 	for _, p := range peers {
 		c.awaited[p.id] = true

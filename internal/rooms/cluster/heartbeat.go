@@ -101,6 +101,14 @@ func (n *Node) CutOff() error {
 	return n.roster.failure
 }
 
+// LinkFailed has the node say hello again, since it may have missed that of another.
+func (n *Node) LinkFailed() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.roster.reopen(nil)
+	n.beatSoon()
+}
+
 func isClosed(c <-chan struct{}) bool {
 	select {
 	case <-c:
