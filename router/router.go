@@ -27,7 +27,7 @@ import (
 // safe for concurrent use, and routes may be added while it serves. The zero
 // Router is the same as one from New without options.
 type Router struct {
-	core
+	core                //nolint:unused // server.Of reaches it
 	held session.Holder // event streams that stay with net/http
 
 	mu          sync.Mutex // guards the rest
@@ -38,7 +38,7 @@ type Router struct {
 	parents atomic.Pointer[[]*Router] // those that it is mounted in; replaced under mu
 }
 
-type core = server.Holder
+type core = server.Holder //nolint:unused // embedded in Router
 
 // New returns a Router. It panics, naming the option, if one has an invalid value.
 // Nothing is started until the first connection.

@@ -64,7 +64,7 @@ func TestRefusalsComeInOrder(t *testing.T) {
 	c.Expect("4unharmed")
 
 	for _, query := range []string{"transport=websocket", "EIO=abc&transport=websocket", "EIO=4", "EIO=4&transport=abc"} {
-		if _, response, _ := websocket.DefaultDialer.Dial("ws"+s.url[4:]+"?"+query, nil); response.StatusCode != 400 {
+		if _, response, _ := websocket.DefaultDialer.Dial("ws"+s.url[4:]+"?"+query, nil); response.StatusCode != http.StatusBadRequest {
 			t.Errorf("a WebSocket with %s got %d", query, response.StatusCode)
 		}
 	}
@@ -101,7 +101,7 @@ func TestOriginsAreCheckedAndNamed(t *testing.T) {
 		}
 	}
 	for _, url := range []string{s.url + "?EIO=4&transport=websocket", c.URL(eiotest.WebSocket)} {
-		if _, response, _ := websocket.DefaultDialer.Dial("ws"+url[4:], http.Header{"Origin": {foe}}); response.StatusCode != 403 {
+		if _, response, _ := websocket.DefaultDialer.Dial("ws"+url[4:], http.Header{"Origin": {foe}}); response.StatusCode != http.StatusForbidden {
 			t.Errorf("a foreign WebSocket got %d", response.StatusCode)
 		}
 	}
