@@ -17,7 +17,9 @@ func adminPath(mode load.Mode) string { return "/admin/" + string(mode) }
 // serveAdmin gives each mode's router its page.
 func serveAdmin(routes *mux.Router, routers map[load.Mode]*router.Router) {
 	for mode, ws := range routers {
-		routes.PathPrefix(adminPath(mode)).Handler(http.StripPrefix(adminPath(mode), admin.Handler(ws, fromThisMachine)))
+		page := http.StripPrefix(adminPath(mode), admin.Handler(ws, fromThisMachine))
+		routes.Handle(adminPath(mode), page)
+		routes.PathPrefix(adminPath(mode) + "/").Handler(page) // one mode's name may begin with another's
 	}
 }
 
