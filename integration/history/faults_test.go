@@ -132,9 +132,7 @@ func TestWaitingForTheBrokerLetsNoMessageOvertake(t *testing.T) {
 				t.Fatalf("the reply is %+v (%s)", reply, reply.Data)
 			}
 			f.expectCount(2*i, 2*i+1)
-			if event := f.next(); event.Event != "left" {
-				t.Fatalf("Leave sent %+v", event)
-			}
+			f.expectEvent("left")
 		}
 		servers.Eventually(t, "the client has left", func() bool { return a.Members("room") == 0 })
 	})

@@ -174,9 +174,7 @@ func TestSecondFollowReplacesTheFirstAndLeaveEndsIt(t *testing.T) {
 		}
 		f.Leave("room")
 		a.count("room", 3, 3)
-		if event := f.next(); event.Event != "left" {
-			t.Fatalf("Leave sent %+v", event)
-		}
+		f.expectEvent("left")
 		if f.expectNothing(); a.Stats().Rooms != 0 {
 			t.Errorf("%d rooms are left", a.Stats().Rooms)
 		}
