@@ -132,7 +132,9 @@ func TestWaitingForTheBrokerLetsNoMessageOvertake(t *testing.T) {
 				t.Fatalf("the reply is %+v (%s)", reply, reply.Data)
 			}
 			f.expectCount(2*i, 2*i+1)
-			f.expectEvent("left")
+			if event := f.next(); event.Event != "left" {
+				t.Fatalf("Leave sent %+v", event)
+			}
 		}
 		servers.Eventually(t, "the client has left", func() bool { return a.Members("room") == 0 })
 	})

@@ -174,7 +174,9 @@ func TestSecondFollowReplacesTheFirstAndLeaveEndsIt(t *testing.T) {
 		}
 		f.Leave("room")
 		a.count("room", 3, 3)
-		f.expectEvent("left")
+		if event := f.next(); event.Event != "left" {
+			t.Fatalf("Leave sent %+v", event)
+		}
 		if f.expectNothing(); a.Stats().Rooms != 0 {
 			t.Errorf("%d rooms are left", a.Stats().Rooms)
 		}
