@@ -174,7 +174,7 @@ func TestLongJobsLetReadyConnectionsIn(t *testing.T) {
 func TestEachVisitsInOrderAndLeavesOutLaterConnections(t *testing.T) {
 	const conns = 600 // three pages
 	f := newFixture(t, "tcp")
-	closed := make(chan struct{}, 2*conns)
+	closed := make(chan struct{}, 3*conns) // a close and two wake-ups for each
 	add := func() *netpoll.Conn {
 		server, client := net.Pipe()
 		t.Cleanup(func() { _ = client.Close() })

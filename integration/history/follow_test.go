@@ -227,7 +227,7 @@ func TestQuietRoomKeepsItsPositionAndAnUnusedOneExpires(t *testing.T) {
 		f := a.follower("room", "", "start")
 		a.count("room", 1, 1)
 		f.expect("1")
-		time.Sleep(3 * c.ttl) // past the oldest entry that any log keeps unread
+		time.Sleep(5 * c.ttl) // NATS keeps an entry for twice ttl, and its timer can be seconds late
 		f.expectNothing()     // and takes the marks
 
 		since := f.drop()
