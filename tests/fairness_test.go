@@ -44,8 +44,8 @@ func bystanders(t *testing.T, s *wstest.Server) (expectServed func()) {
 	}
 }
 
+// It runs alone: in a process that is never idle, each would be overtaken only after 100 ms.
 func TestParkedHandlersHoldNoWorker(t *testing.T) {
-	t.Parallel()
 	s, ws := serveObstacle(t, wstest.WS, park)
 	expectServed := bystanders(t, s)
 	parked := s.DialMany(t, 20)

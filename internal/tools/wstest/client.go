@@ -185,10 +185,21 @@ func (c *Client) Send(frames ...Frame) {
 	c.SendBytes(Bytes(frames...))
 }
 
-// Next is Read.
+// readFor is Read, but passes over the signs of life that a client gets whenever the
+// server has not read from it for a second, unless it wants that very frame.
+func (c *Client) readFor(want Frame) (Frame, error) {
+	for {
+		f, err := c.Read()
+		if err != nil || f == want || f != Pong("") && f != Text(`{"id":"p:0","event":"pong"}`) {
+			return f, err
+		}
+	}
+}
+
+// Next returns the next frame that is no sign of life.
 func (c *Client) Next() Frame {
 	c.t.Helper()
-	f, err := c.Read()
+	f, err := c.readFor(Frame{})
 	c.check(err)
 	return f
 }
@@ -196,7 +207,7 @@ func (c *Client) Next() Frame {
 // Match returns an error unless the next frames are exactly these.
 func (c *Client) Match(frames ...Frame) error {
 	for i, want := range frames {
-		if got, err := c.Read(); err != nil {
+		if got, err := c.readFor(want); err != nil {
 			return fmt.Errorf("waiting for %v (%d of %d): %w", want, i+1, len(frames), err)
 		} else if got != want {
 			return fmt.Errorf("got %v, want %v (%d of %d)", got, want, i+1, len(frames))
@@ -229,7 +240,7 @@ func (c *Client) Sync() {
 // ExpectClose expects a Close frame with code, and returns its reason.
 func (c *Client) ExpectClose(code int) (reason string) {
 	c.t.Helper()
-	got, err := c.Read()
+	got, err := c.readFor(Frame{})
 	if err != nil {
 		c.t.Fatalf("waiting for Close %d: %v", code, err)
 	} else if got.Code() != code {
