@@ -75,7 +75,7 @@ func TestUnreadPongsAreBounded(t *testing.T) {
 	sent := sendUntilSlowed(t, c, append(repeated(ping(filler(125)), count), text("last")))
 	expectQueuedAtMost(t, ws, queue+64<<10+128<<10) // with a turn's output, and the rest of one read
 	for f := c.Next(); f != text("last"); f = c.Next() {
-		if f != pong(filler(125)) {
+		if f != pong(filler(125)) && f != pong("") { // or a sign of life
 			t.Fatalf("got %v", f)
 		}
 	}

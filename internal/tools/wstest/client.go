@@ -196,10 +196,10 @@ func (c *Client) readFor(want Frame) (Frame, error) {
 	}
 }
 
-// Next returns the next frame that is no sign of life.
+// Next is Read, but passes over an envelope that is a sign of life.
 func (c *Client) Next() Frame {
 	c.t.Helper()
-	f, err := c.readFor(Frame{})
+	f, err := c.readFor(Pong(""))
 	c.check(err)
 	return f
 }
