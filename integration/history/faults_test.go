@@ -76,9 +76,12 @@ func TestDeletedLogIsMissed(t *testing.T) {
 			t.Errorf("received %+v before missed", m)
 		}
 		a.count("room", 7, 7)
-		if m := f.next(); string(m.Data) != "7" && string(m.Data) != "6" { // NATS may count a mark among the lost
-			t.Errorf("received %+v", m)
+		m := f.next()
+		first, _ := strconv.Atoi(string(m.Data))
+		if first < 5 { // NATS may count a mark among the three lost, and then 5 is heard
+			t.Fatalf("received %+v", m)
 		}
+		f.expectCount(first+1, 7)
 		b.follower("room", old, "missed")
 	})
 }
