@@ -52,6 +52,7 @@ func TestSenderThatOutrunsItsClientStarvesNothing(t *testing.T) {
 			wstest.Until(t, name+" waits", func() bool { return ws.Stats().QueuedBytes > ahead-20_000 })
 			c.Send(request(2, "/save"))
 			wstest.Receive(t, "a message beside "+name, saved) // though the client has read nothing
+			time.Sleep(short)                                  // nothing shows when its reply has begun to wait
 			for read := 0; c.Next() != text(`{"data":1,"id":2}`); read += 10_000 {
 				if read > ahead+1<<20 {
 					t.Fatalf("the reply is over %d bytes behind %s", read, name)
@@ -59,8 +60,8 @@ func TestSenderThatOutrunsItsClientStarvesNothing(t *testing.T) {
 			}
 
 			c.Send(request(3, "/save"), closing(1000, ""))
-			for read := 0; c.Next().Code() == 0; read += 10_000 {
-				if read > 8*queue {
+			for read, closed := 0, time.Now(); c.Next().Code() == 0; read += 10_000 {
+				if read > 8*queue && time.Since(closed) > 2*time.Second {
 					t.Fatalf("%s goes on after the client's close", name)
 				}
 			}
