@@ -103,8 +103,10 @@ test("two pages on two instances", async (t) => {
     await otter.page.getByRole("button", { name: room }).locator(".unread").getByText("1").waitFor();
     await otter.picture("lobby");
     await otter.open(room);
-    await heron.sees("Here I am");
-    for (const person of [otter, heron]) assert.deepEqual(await person.lines(), ["Before Heron joined", "Here I am"]);
+    for (const person of [otter, heron]) {
+      await person.sees("Here I am");
+      assert.deepEqual(await person.lines(), ["Before Heron joined", "Here I am"]);
+    }
   });
 
   for (const [signal, exit] of [["SIGKILL", [null, "SIGKILL"]], ["SIGTERM", [0, null]]]) {
