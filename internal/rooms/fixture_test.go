@@ -57,7 +57,8 @@ func newKeepingNode(t testing.TB, b broker.Broker, history rooms.History, known 
 	return n
 }
 
-// turn runs the posted tasks and returns their number.
+// turn runs the posted tasks, and returns their number. A task that outlasts its time
+// slice posts itself again, and is run to its end.
 func (n *node) turn() int {
 	n.mu.Lock()
 	tasks := n.tasks
@@ -65,6 +66,9 @@ func (n *node) turn() int {
 	n.mu.Unlock()
 	for _, task := range tasks {
 		task()
+	}
+	if len(tasks) > 0 {
+		n.turn()
 	}
 	return len(tasks)
 }
