@@ -38,7 +38,7 @@ type timing struct {
 	written    time.Duration // conn.timeWriting() at since
 	threadTime time.Duration // at since, or 0 if it was not read
 
-	began      atomic.Int64 // when the handler was called; never, while that is being prepared
+	began      atomic.Int64 // since when it has been in a handler's code; never, while ours may wait
 	calledDone atomic.Int64 // when the handler first did so in this stretch
 	waitBegan  atomic.Int64 // when the library first made it wait, which ends its own time
 	stalled    atomic.Bool  // the watchdog has judged this stretch
@@ -129,7 +129,9 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 		return
 	}
 	if threadTime != 0 {
+		t.began.Store(never) // a busy machine often suspends a thread in this call, which looks like sleep
 		h.Profile.Used(placement.ThreadTime()-threadTime, now-since)
+		t.began.Store(int64(Now()))
 	}
 	own := max(end-since, 0)
 	writing := min(max(r.conn.timeWriting()-t.written, 0), own)
