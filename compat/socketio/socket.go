@@ -65,16 +65,17 @@ func (s *socket) pop() *buffer.Buffer {
 }
 
 // Read implements exec.Transport.
-func (s *socket) Read(t *netpoll.Turn, want exec.Want) (protocol.Message, exec.Input) {
+func (s *socket) Read(t *netpoll.Turn, want exec.Want, next *protocol.Message) exec.Input {
 	conn := s.core.Conn()
 	m, input, end, aborted := s.read(want, t.Closed())
 	if aborted {
 		s.link.session.Abort(errTooSlow)
 	}
 	if end != nil && !s.stopsWith(end) && conn.EndInput(end) {
-		return m, exec.Skipped
+		return exec.Skipped
 	}
-	return m, input
+	*next = m
+	return input
 }
 
 // stopsWith reports whether a router's shutdown has ended the session. The socket's handlers then

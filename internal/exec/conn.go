@@ -147,6 +147,7 @@ func (c *Conn) OnReady(t *netpoll.Turn) {
 	if !c.serve(t) {
 		return
 	}
+	w.arrived = protocol.Message{}
 	w.publishInput()
 	c.accountMemory(c.transport.Held(t))
 }

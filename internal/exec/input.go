@@ -69,9 +69,9 @@ func (c *Conn) serve(t *netpoll.Turn) bool {
 			until = step.Until
 		}
 		want, congested := c.want(t)
-		switch m, input := c.transport.Read(t, want); input {
+		switch input := c.transport.Read(t, want, &c.worker.arrived); input {
 		case Received:
-			if !c.admit(t, &m, congested) {
+			if !c.admit(t, &c.worker.arrived, congested) {
 				return false
 			}
 		case Skipped:

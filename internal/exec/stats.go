@@ -3,6 +3,7 @@ package exec
 import (
 	"sync/atomic"
 
+	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/runner"
 )
 
@@ -11,6 +12,7 @@ type workerState struct {
 	// Owned by the loop.
 	runner  *runner.Runner                   // its goroutine
 	slice   timeSlice                        // of the connection being served
+	arrived protocol.Message                 // the last that Read gave it
 	current *Run                             // the Job that has the loop, or has just lost it
 	spare   *Run                             // of a Job that can be filled in again
 	untimed int                              // Jobs since the last that was sampled

@@ -17,9 +17,10 @@ import (
 type Transport interface {
 	// These are called on the loop, and must not block.
 
-	// Read takes a step in the client's input. When that ends, or breaks a rule, it
-	// calls Conn.EndInput. It drops the messages of a connection that is Closed.
-	Read(t *netpoll.Turn, want Want) (protocol.Message, Input)
+	// Read takes a step in the client's input, and fills in next if that gives a message.
+	// When the input ends, or breaks a rule, it calls Conn.EndInput. It drops the messages
+	// of a connection that is Closed.
+	Read(t *netpoll.Turn, want Want, next *protocol.Message) Input
 	// Held returns the bytes of input that Read has yet to return.
 	Held(t *netpoll.Turn) int
 	// Tick keeps the transport's own timeouts, as netpoll.DueTicker does. now is on the

@@ -54,12 +54,12 @@ func (s *Conn) Begin() {
 }
 
 // Read drops what the client sends, and ends with its stream.
-func (s *Conn) Read(t *netpoll.Turn, _ exec.Want) (protocol.Message, exec.Input) {
+func (s *Conn) Read(t *netpoll.Turn, _ exec.Want, _ *protocol.Message) exec.Input {
 	t.Consume(len(t.Data()))
 	if t.Err() != nil && s.conn.EndInput(protocol.Lost) {
-		return protocol.Message{}, exec.Skipped
+		return exec.Skipped
 	}
-	return protocol.Message{}, exec.Empty
+	return exec.Empty
 }
 
 // Held implements exec.Transport.

@@ -57,12 +57,13 @@ func (m *Conn) Open(group *exec.Group, conn *exec.Conn, app exec.App, framing pr
 func (m *Conn) Net() *netpoll.Conn { return m.net }
 
 // Read implements exec.Transport.
-func (m *Conn) Read(t *netpoll.Turn, want exec.Want) (protocol.Message, exec.Input) {
-	next, input, end := m.read(t.Closed(), want)
+func (m *Conn) Read(t *netpoll.Turn, want exec.Want, next *protocol.Message) exec.Input {
+	message, input, end := m.read(t.Closed(), want)
 	if end != nil && m.conn.EndInput(end) {
-		return next, exec.Skipped
+		return exec.Skipped
 	}
-	return next, input
+	*next = message
+	return input
 }
 
 func (m *Conn) read(gone bool, want exec.Want) (next protocol.Message, _ exec.Input, end *protocol.Ending) {

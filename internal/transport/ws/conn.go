@@ -60,27 +60,27 @@ func (w *Conn) Open(group *exec.Group, conn *exec.Conn, app exec.App, h *Handsha
 }
 
 // Read consumes at most one frame.
-func (w *Conn) Read(t *netpoll.Turn, want exec.Want) (protocol.Message, exec.Input) {
+func (w *Conn) Read(t *netpoll.Turn, want exec.Want, next *protocol.Message) exec.Input {
 	switch data := t.Data(); {
 	case len(data) == 0:
 		if w.input == ended || t.Err() == nil {
-			return protocol.Message{}, exec.Empty
+			return exec.Empty
 		}
 		w.endInput(ended, protocol.Lost)
 	case w.input != parsing:
 		w.heard = true
 		t.Consume(len(data))
 	case want == exec.Everything || want == exec.ControlOnly && w.parser.AtControl(data):
-		return w.readFrame(t, data)
+		return w.readFrame(t, data, next)
 	case t.Closed():
 		t.Consume(len(data)) // it failed, and its close must not wait
 	default:
-		return protocol.Message{}, exec.Paused
+		return exec.Paused
 	}
-	return protocol.Message{}, exec.Skipped
+	return exec.Skipped
 }
 
-func (w *Conn) readFrame(t *netpoll.Turn, data []byte) (protocol.Message, exec.Input) {
+func (w *Conn) readFrame(t *netpoll.Turn, data []byte, next *protocol.Message) exec.Input {
 	w.heard = true
 	if w.conn.Closed() {
 		w.parser.Discard()
@@ -98,9 +98,10 @@ func (w *Conn) readFrame(t *netpoll.Turn, data []byte) (protocol.Message, exec.I
 		w.control(&m)
 		m.Buffer.Release()
 	case m.Op != 0:
-		return protocol.Message{Payload: m.Payload, Buffer: m.Buffer, Type: protocol.Type(m.Op)}, exec.Received
+		next.Payload, next.Buffer, next.Type = m.Payload, m.Buffer, protocol.Type(m.Op)
+		return exec.Received
 	}
-	return protocol.Message{}, exec.Skipped
+	return exec.Skipped
 }
 
 func (w *Conn) control(m *frame.Message) {
