@@ -19,7 +19,7 @@ func (n *node) awaitUnheard(count int) {
 
 func (n *node) awaitLog(text string) {
 	n.t.Helper()
-	servers.Eventually(n.t, "the log has "+text, func() bool { return strings.Contains(n.logged(), text) })
+	servers.Eventually(n.t, "the log has "+text, func() bool { return strings.Contains(n.Logged(), text) })
 }
 
 // expectHeard publishes once to each room, and expects that at c.

@@ -1,15 +1,9 @@
 package brokers
 
 import (
-	"bytes"
-	"context"
 	stdjson "encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
-	"net/http/httptest"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -23,13 +17,9 @@ import (
 
 // node is a router behind a server. The test holds both ends of each connection.
 type node struct {
-	*router.Router
+	*servers.Node
 	t      *testing.T
-	url    string
 	opened chan *router.Socket
-
-	mu  sync.Mutex
-	log bytes.Buffer
 }
 
 // startNode starts a router on b, or on the default broker if b is nil.
@@ -42,36 +32,12 @@ func startNode(t *testing.T, b broker.Broker, codecs ...any) *node {
 
 func startNodeWith(t *testing.T, options []router.Option, codecs ...any) *node {
 	n := &node{t: t, opened: make(chan *router.Socket, 1)}
-	n.Router = router.New(append(options, router.WithWorkers(2), router.WithLogger(slog.New(slog.NewTextHandler(n, nil))))...)
+	n.Node = servers.StartNode(t, options...)
 	for _, codec := range codecs {
 		n.Use(codec)
 	}
 	n.UseOpen(func(c *router.Context) { n.opened <- c.Socket() })
-	server := httptest.NewServer(n.Router)
-	n.url = "ws" + strings.TrimPrefix(server.URL, "http")
-	t.Cleanup(func() {
-		server.Close()
-		n.shutDown()
-	})
 	return n
-}
-
-func (n *node) shutDown() {
-	ctx, cancel := context.WithTimeout(context.Background(), servers.Patience)
-	defer cancel()
-	must(n.t, n.Shutdown(ctx))
-}
-
-func (n *node) Write(line []byte) (int, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.Write(line)
-}
-
-func (n *node) logged() string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.String()
 }
 
 type client struct {
@@ -87,7 +53,7 @@ func (n *node) member(protocol string, rooms ...string) *client {
 	if protocol != "" {
 		header.Set("Sec-WebSocket-Protocol", protocol)
 	}
-	conn, _, err := websocket.DefaultDialer.Dial(n.url, header)
+	conn, _, err := websocket.DefaultDialer.Dial(n.URL, header)
 	must(n.t, err)
 	n.t.Cleanup(func() { conn.Close() })
 	c := &client{Socket: <-n.opened, t: n.t, conn: conn}

@@ -62,7 +62,7 @@ func TestNodeSubscribesOnlyWhereItHasMembers(t *testing.T) {
 		second.Leave("shared")
 		expect(1)
 		go second.conn.ReadMessage() //nolint:errcheck // it only answers the close frame
-		n.shutDown()
+		n.Stop()
 		expect(0)
 	})
 }
@@ -90,7 +90,7 @@ func TestForeignBytesAreLoggedAndSkipped(t *testing.T) {
 		s.PublishRaw("room", "PMX\x01othernod\x80\x07by hand")
 		must(t, a.Publish("room", "after"))
 		c.expect("by hand", "after")
-		if log := b.logged(); !strings.Contains(log, "not a pollmux packet") {
+		if log := b.Logged(); !strings.Contains(log, "not a pollmux packet") {
 			t.Errorf("log = %q", log)
 		}
 	})

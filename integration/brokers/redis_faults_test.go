@@ -79,7 +79,7 @@ func TestRedisWithFewRights(t *testing.T) {
 			c := b.member("", "room")
 			time.Sleep(5 * interval) // long enough to give up a connection that seems silent
 			c.expectHeard(a, "room")
-			if log := b.logged(); strings.Contains(log, "connection for subscriptions") {
+			if log := b.Logged(); strings.Contains(log, "connection for subscriptions") {
 				t.Errorf("log = %q", log)
 			}
 		})
@@ -251,7 +251,7 @@ func TestRedisClusterRepeatsNothingOnAnotherNode(t *testing.T) {
 			s.Do("client", "kill", "type", "pubsub")
 		}
 		servers.Eventually(t, "the router has noticed", func() bool {
-			return strings.Count(b.logged(), "connection for subscriptions") > round
+			return strings.Count(b.Logged(), "connection for subscriptions") > round
 		})
 		b.awaitUnheard(0)
 	}

@@ -96,7 +96,7 @@ func TestAdminReachesEveryNode(t *testing.T) {
 func TestServiceWithoutACodecPublishesJSON(t *testing.T) {
 	servers.Each(t, func(t *testing.T, s servers.Server) {
 		member := startNode(t, s.Connect("")).client("room")
-		service := serveAPI(t, &node{Router: wstest.NewRouter(t, router.WithBroker(s.Connect("")))})
+		service := serveAPI(t, &node{Node: &servers.Node{Router: wstest.NewRouter(t, router.WithBroker(s.Connect("")))}})
 		service.expect("/publish", `[{"room":"room","data":{"n":1}},{"room":"room","path":"/said","data":"hi"}]`, 200)
 		member.expect(`{"n":1}`, `"hi"`)
 	})

@@ -1,11 +1,8 @@
 package cluster
 
 import (
-	"context"
 	"encoding/json"
-	"log/slog"
 	"maps"
-	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -22,32 +19,21 @@ import (
 
 // node is a router behind a server. It keeps each room whose name begins with "kept".
 type node struct {
-	*router.Router
+	*servers.Node
 	t      testing.TB
-	url    string
 	opened chan *router.Socket
-
-	mu  sync.Mutex
-	log strings.Builder
 }
 
 // startNode takes a nil broker for a router that is alone.
 func startNode(t testing.TB, b broker.Broker, options ...router.Option) *node {
 	n := &node{t: t, opened: make(chan *router.Socket, 1)}
-	options = append([]router.Option{router.WithWorkers(2), router.WithLogger(slog.New(slog.NewTextHandler(n, nil)))}, options...)
 	if b != nil {
 		options = append(options, router.WithBroker(b))
 	}
-	n.Router = router.New(options...)
+	n.Node = servers.StartNode(t, options...)
 	n.Use(jsoncodec.Middleware())
 	n.UseOpen(func(c *router.Context) { n.opened <- c.Socket() })
 	n.Bind("/follow/:room", func(c *router.Context) { c.Error = c.Follow(c.Params().Get("room"), "") })
-	server := httptest.NewServer(n.Router)
-	n.url = "ws" + strings.TrimPrefix(server.URL, "http")
-	t.Cleanup(func() {
-		server.Close()
-		n.shutDown()
-	})
 	return n
 }
 
@@ -63,24 +49,6 @@ func everywhere(t *testing.T, test func(t *testing.T, start func() *node)) {
 		t.Parallel()
 		test(t, sync.OnceValue(func() *node { return startNode(t, nil, withHistory) }))
 	})
-}
-
-func (n *node) shutDown() {
-	ctx, cancel := context.WithTimeout(context.Background(), servers.Patience)
-	defer cancel()
-	must(n.t, n.Shutdown(ctx))
-}
-
-func (n *node) Write(line []byte) (int, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.Write(line)
-}
-
-func (n *node) logged() string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.String()
 }
 
 type envelope struct {
@@ -121,7 +89,7 @@ func dial(t testing.TB, url string) *client {
 }
 
 func (n *node) client(rooms ...string) *client {
-	c := dial(n.t, n.url)
+	c := dial(n.t, n.URL)
 	c.Socket = receive(n.t, n.opened)
 	inParallel(n.t, rooms, c.Join)
 	return c

@@ -169,7 +169,7 @@ func TestShutdownLeavesNoGhosts(t *testing.T) {
 			w.awaitEntries(1000)
 		}
 		proxy.SetRoundTrip(50 * time.Millisecond)
-		a.shutDown()
+		a.Stop()
 		for _, w := range watchers {
 			w.awaitEntries(0)
 		}
@@ -236,7 +236,7 @@ func TestPresenceFitsASmallMaxPayload(t *testing.T) {
 		}
 		early.awaitEntries(81)
 		startNode(t, s.Connect("")).expectPresent("room", 81)
-		if log := a.logged() + b.logged(); log != "" {
+		if log := a.Logged() + b.Logged(); log != "" {
 			t.Errorf("logged %s", log)
 		}
 	})
@@ -267,7 +267,7 @@ func TestReleasedNodeSharesPresence(t *testing.T) {
 		if left := w.seen().left + olga.seen().left + silent.seen().left; left > 0 {
 			t.Errorf("%d live entries left", left)
 		}
-		a.shutDown()
+		a.Stop()
 		silent.awaitKeys("plain-quiet", "")
 		olga.awaitKeys("plain", "olga")
 		must(t, old.Process.Signal(os.Interrupt))

@@ -50,7 +50,7 @@ func dial(t *testing.T, url, protocol string) *client {
 
 func (n *node) connect(protocol string) *client {
 	n.t.Helper()
-	c := dial(n.t, n.url, protocol)
+	c := dial(n.t, n.URL, protocol)
 	c.Socket = <-n.opened
 	return c
 }

@@ -1,14 +1,10 @@
 package history
 
 import (
-	"bytes"
 	"context"
 	"flag"
-	"log/slog"
-	"net/http/httptest"
 	"os"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -78,14 +74,10 @@ func onBrokers(t *testing.T, test func(*testing.T, *cluster)) {
 
 // node is a router behind a server.
 type node struct {
-	*router.Router
+	*servers.Node
 	t      *testing.T
-	url    string
 	tap    *tap // nil without a broker
 	opened chan *router.Socket
-
-	mu  sync.Mutex
-	log bytes.Buffer
 }
 
 type followRequest struct {
@@ -109,15 +101,13 @@ func (c *cluster) node() *node {
 func (c *cluster) nodeOn(b broker.Broker) *node {
 	n := &node{t: c.t, opened: make(chan *router.Socket, 1)}
 	options := append([]router.Option{
-		router.WithWorkers(2),
-		router.WithLogger(slog.New(slog.NewTextHandler(n, nil))),
 		router.WithHistory(func(room string) bool { return !strings.HasPrefix(room, "plain") }, c.size, c.ttl),
 	}, c.options...)
 	if b != nil {
 		n.tap = &tap{broker: b}
 		options = append(options, router.WithBroker(n.tap))
 	}
-	n.Router = router.New(options...)
+	n.Node = servers.StartNode(c.t, options...)
 	n.Use(json.Middleware())
 	n.Use(msgpack.Middleware())
 	n.Use(protobuf.Middleware())
@@ -131,31 +121,7 @@ func (c *cluster) nodeOn(b broker.Broker) *node {
 		}
 	})
 	n.Bind("/follow/:room", func(c *router.Context) { c.Error = c.Follow(c.Params().Get("room"), "", router.Backlog(10)) })
-	server := httptest.NewServer(n.Router)
-	n.url = "ws" + strings.TrimPrefix(server.URL, "http")
-	c.t.Cleanup(func() {
-		server.Close()
-		n.shutDown()
-	})
 	return n
-}
-
-func (n *node) shutDown() {
-	ctx, cancel := context.WithTimeout(context.Background(), servers.Patience)
-	defer cancel()
-	must(n.t, n.Shutdown(ctx))
-}
-
-func (n *node) Write(line []byte) (int, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.Write(line)
-}
-
-func (n *node) logged() string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.log.String()
 }
 
 // count publishes the numbers from first to last.

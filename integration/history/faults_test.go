@@ -95,7 +95,7 @@ func TestOutageThatTheLogCoversIsNotMissed(t *testing.T) {
 
 		c.server.Kill()
 		servers.Eventually(t, "the room is unheard", func() bool { return b.Stats().UnheardRooms == 1 })
-		servers.Eventually(t, "the log tells", func() bool { return strings.Contains(b.logged(), "the link to the broker failed") })
+		servers.Eventually(t, "the log tells", func() bool { return strings.Contains(b.Logged(), "the link to the broker failed") })
 		if err := b.Publish("room", "lost"); err == nil {
 			t.Error("Publish worked without a broker")
 		}

@@ -13,7 +13,7 @@ import (
 
 func (n *node) awaitLog(text string) {
 	n.t.Helper()
-	servers.Eventually(n.t, "the log has "+text, func() bool { return strings.Contains(n.logged(), text) })
+	servers.Eventually(n.t, "the log has "+text, func() bool { return strings.Contains(n.Logged(), text) })
 }
 
 // retry publishes until the broker is back.

@@ -64,8 +64,8 @@ func TestWatchersSeeJoinsUpdatesAndLeaves(t *testing.T) {
 		must(t, watchers[0].WatchPresence("plain"))
 		watchers[0].present = nil
 		watchers[0].awaitPresent(`bob="é"`)
-		if ann.expectNothing(); a.logged()+b.logged() != "" {
-			t.Errorf("logged %s%s", a.logged(), b.logged())
+		if ann.expectNothing(); a.Logged()+b.Logged() != "" {
+			t.Errorf("logged %s%s", a.Logged(), b.Logged())
 		}
 	})
 }
@@ -89,7 +89,7 @@ func TestShutdownTellsOfItsLeaves(t *testing.T) {
 		w, ann := a.watcher(asJSON, "plain"), b.tracked("plain", "ann", 1)
 		w.awaitPresent("ann=1")
 		go ann.read() //nolint:errcheck // it answers the close
-		b.shutDown()
+		b.Stop()
 		w.awaitPresent("")
 	})
 }

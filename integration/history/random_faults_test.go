@@ -136,7 +136,7 @@ type witness struct {
 
 // visit reads from one node until ctx ends, or it has heard every publisher after the faults.
 func (w *witness) visit(ctx context.Context, n *node) error {
-	conn, _, err := (&websocket.Dialer{Subprotocols: []string{asJSON}}).Dial(n.url, nil)
+	conn, _, err := (&websocket.Dialer{Subprotocols: []string{asJSON}}).Dial(n.URL, nil)
 	if err != nil {
 		return err
 	}
@@ -256,7 +256,7 @@ func tryRandomFaults(t *testing.T, service *faultyService, seed uint64) {
 	for i := range witnesses {
 		missed += witnesses[i].missed
 		if w := &witnesses[i]; slices.Contains(w.heard[:], false) {
-			t.Errorf("witness %d did not hear from every publisher again: %v\n%s", i, w.heard, nodes[i%faultNodes].logged())
+			t.Errorf("witness %d did not hear from every publisher again: %v\n%s", i, w.heard, nodes[i%faultNodes].Logged())
 		}
 		for publisher := range nodes {
 			received, total = received+witnesses[i].check(t, publisher, confirmed[publisher]), total+len(confirmed[publisher])
