@@ -143,10 +143,13 @@ func (g *Group) Open(c *Conn, app App, t Transport, greeting []byte, attach Atta
 
 // AwaitOpen returns when the connection in a place that Open has returned has had its
 // first turn. From then on it can be used as a handler would.
-func AwaitOpen(place *netpoll.Conn) {
+func (g *Group) AwaitOpen(place *netpoll.Conn) {
 	opened := make(chan struct{})
 	place.Post(func() { close(opened) })
-	<-opened
+	select {
+	case <-opened:
+	case <-g.empty: // a shutdown has ended it, and perhaps its worker
+	}
 }
 
 func (g *Group) leave() {

@@ -36,7 +36,7 @@ func (s *Conn) Open(group *exec.Group, conn *exec.Conn, app exec.App, stream Str
 		return nil, err
 	}
 	added.SetAckTimeout(max(conn.PingTimeout, conn.WriteTimeout))
-	exec.AwaitOpen(added)
+	group.AwaitOpen(added)
 	return added.Fallback(), nil
 }
 

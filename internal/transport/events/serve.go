@@ -42,7 +42,7 @@ func (h *Held) Open(group *exec.Group, conn *exec.Conn, app exec.App, stream Str
 	h.conn, h.cursor = conn, newCursor(stream.Kept, stream.Since)
 	err := h.link.Open(group, conn, app, stream.framing(), nil)
 	if err == nil {
-		exec.AwaitOpen(h.link.Net())
+		group.AwaitOpen(h.link.Net())
 	}
 	return err
 }
