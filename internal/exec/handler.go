@@ -3,7 +3,6 @@ package exec
 import (
 	"cmp"
 	"math"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
@@ -17,8 +16,6 @@ const (
 	// So many runs of each handler may be off the loop even at the group's bound. That
 	// is how quick routes go on, and how one that was slow is found to be quick again.
 	spareRuns = 4
-	// The thread's clock costs two system calls, and is read for one timed run in so many.
-	sampleEvery = 16
 
 	never = math.MaxInt64
 )
@@ -79,7 +76,7 @@ func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
 	if wait := p.ExpectedToSleep(); wait != 0 || p.Leaves() && r.lease.Held() {
 		r.leaveLoop(func(s *schedule.Schedule, now time.Duration) { s.Expect(&r.task, wait, now) })
 	}
-	if suspect && rand.Uint32()%sampleEvery == 0 {
+	if suspect && p.WantsThreadTime() {
 		t.threadTime = placement.ThreadTime()
 	}
 	if t.on = t.on || suspect; t.on {

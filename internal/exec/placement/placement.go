@@ -6,6 +6,7 @@
 package placement
 
 import (
+	"math/rand/v2"
 	"sync/atomic"
 	"time"
 )
@@ -23,6 +24,9 @@ const (
 	maxDebt = leaveAt + maxStall
 	// Computing is no stall up to here. Past it, other cores may as well help.
 	maxComputing = 100 * time.Microsecond
+	// The thread's clock costs two system calls, and is read for one timed run in so many.
+	// To be taken for computing excuses little, so that is checked less often.
+	sampleEvery, resampleEvery = 16, 128
 
 	// After so many runs in a row that slept, the next is expected to. A cache has such
 	// streaks too, so only a long one is taken for certain.
@@ -103,6 +107,14 @@ func (p *Profile) TookAfterNext(own, writing time.Duration) {
 	if own-writing > 2*leaveCost {
 		p.charge(own - writing)
 	}
+}
+
+// WantsThreadTime reports whether the next timed run should end with a call of Used.
+func (p *Profile) WantsThreadTime() bool {
+	if p.computes.Load() {
+		return rand.Uint32()%resampleEvery == 0
+	}
+	return rand.Uint32()%sampleEvery == 0
 }
 
 // Used records by how much ThreadTime grew during a run that took own. If the run
