@@ -58,9 +58,9 @@ func run() (err error) {
 	var s settings
 	flag.IntVar(&s.nodes, "nodes", 16, "nodes, each a process")
 	flag.IntVar(&s.conns, "conns", 240_000, "connections in all; those of two nodes must fit on the others")
-	flag.IntVar(&s.roomSize, "room-size", 100, "followers in a room")
-	flag.Float64Var(&s.rate, "rate", 100, "publishes a second in all")
-	flag.DurationVar(&s.duration, "duration", 30*time.Second, "how long to measure before any node stops")
+	flag.IntVar(&s.roomSize, "room-size", 1000, "followers in a room")
+	flag.Float64Var(&s.rate, "rate", 10, "publishes a second in all")
+	flag.DurationVar(&s.duration, "duration", 15*time.Second, "how long to measure before any node stops")
 	flag.StringVar(&s.out, "out", os.TempDir(), "`folder` for the pages with plots")
 	brokers := flag.String("brokers", "redis,nats", "comma-separated `names`")
 	flag.Parse()

@@ -60,7 +60,7 @@ func runNode(addr, brokerName, brokerAddr string) error {
 
 	return child.Serve(addr, func(question string) (_ any, err error) {
 		if question == askShutdown {
-			ctx, cancel := context.WithTimeout(context.Background(), 25*time.Second)
+			ctx, cancel := context.WithTimeout(context.Background(), 90*time.Second) // the reconnects take most of the machine
 			defer cancel()
 			err = errors.Join(server.Close(), ws.Shutdown(ctx))
 		}

@@ -18,7 +18,7 @@ import (
 	"time"
 )
 
-const answerTimeout = 30 * time.Second
+const answerTimeout = 2 * time.Minute
 
 // Process is the parent's handle on a child. Calls must not overlap.
 type Process struct {
