@@ -20,6 +20,7 @@ const (
 	uws        = servers.UWS
 	centrifuge = servers.Centrifuge
 	plainHTTP  = servers.PlainHTTP
+	batching   = servers.Batching
 	goSSE      = servers.GoSSE
 
 	// onNetHTTP labels pollmux on a listener of package net.
@@ -30,7 +31,7 @@ const (
 
 var (
 	goPeers    = []string{gorilla, gws, nbio, coder}
-	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge, plainHTTP, goSSE, zishang, nodeSocketIO}
+	allServers = []string{pollmux, floor, gorilla, gws, nbio, coder, uws, centrifuge, plainHTTP, batching, goSSE, zishang, nodeSocketIO}
 	libraries  = []string{pollmux, gorilla, gws, nbio, coder, uws}
 	// closest are the libraries that come nearest to pollmux on most rows.
 	closest = []string{pollmux, gorilla, gws, nbio, uws}

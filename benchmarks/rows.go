@@ -213,7 +213,7 @@ func historyRows() []row {
 
 func eventRows() []row {
 	streams := func(depth int) []entrant {
-		return workload(servers.Events, load.Events, depth).at(10_000).with(func(e *entrant) { e.spec.Work.Events = true }).on(pollmux, plainHTTP, goSSE)
+		return workload(servers.Events, load.Events, depth).at(10_000).with(func(e *entrant) { e.spec.Work.Events = true }).on(pollmux, plainHTTP, batching, goSSE)
 	}
 	deliveryRow := func(name, title string, depth int, limit float64) row {
 		return row{

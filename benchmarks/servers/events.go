@@ -36,9 +36,14 @@ func withPublisher(streams http.Handler, publish func(data []byte)) http.Handler
 	})
 }
 
-// plainEvents is a handler of net/http with a channel for each stream. It flushes
-// once for all the events that wait.
-func plainEvents() http.Handler {
+// flushing says whether a handler flushes now, given the number of events that wait.
+type flushing func(waiting int) bool
+
+func eachEvent(int) bool         { return true }
+func eachBurst(waiting int) bool { return waiting == 0 }
+
+// plainEvents is a handler of net/http with a channel for each stream.
+func plainEvents(flushes flushing) http.Handler {
 	var mu sync.Mutex
 	streams := map[chan []byte]bool{}
 	return withPublisher(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -52,7 +57,7 @@ func plainEvents() http.Handler {
 			delete(streams, events)
 		}()
 		w.Header().Set("Content-Type", "text/event-stream")
-		for control := http.NewResponseController(w); len(events) > 0 || control.Flush() == nil; {
+		for control := http.NewResponseController(w); !flushes(len(events)) || control.Flush() == nil; {
 			select {
 			case event := <-events:
 				_, _ = w.Write(event) // Flush reports a failure

@@ -23,6 +23,7 @@ const (
 	UWS        = "uws"
 	Centrifuge = "centrifuge"
 	PlainHTTP  = "net/http"
+	Batching   = "batching"
 	GoSSE      = "go-sse"
 )
 
@@ -107,7 +108,9 @@ func Start(spec Spec) (Server, error) {
 	case NBIO:
 		server.Addr, err = startNBIO(spec)
 	case PlainHTTP:
-		server.Addr, err = serveHTTP(spec, netListen, plainEvents())
+		server.Addr, err = serveHTTP(spec, netListen, plainEvents(eachEvent))
+	case Batching:
+		server.Addr, err = serveHTTP(spec, netListen, plainEvents(eachBurst))
 	case GoSSE:
 		server.Addr, err = serveHTTP(spec, netListen, goSSEEvents())
 	case Coder:
