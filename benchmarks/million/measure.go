@@ -115,6 +115,7 @@ func (s *server) profiled(name string, step func() error) error {
 	}
 	err := errors.Join(pprof.StartCPUProfile(cpu), step())
 	pprof.StopCPUProfile()
+	runtime.GC() // a heap profile ends at the last collection
 	return errors.Join(err, pprof.WriteHeapProfile(heap), cpu.Close(), heap.Close())
 }
 
