@@ -37,6 +37,11 @@ try {
   await submit("#publish", { data: "12345678901234567890", path: "/said" }, "Published");
   await submit("#remove", { members: `user ${markup}` }, "Removed");
   await shows("#nobody", "Nobody is tracked");
+  // A list that was cut says nothing of the rooms after its last, however large.
+  const cut = { rooms: [{ name: "a", members: 1 }], total: 250_000, cut: true };
+  await page.route(/prefix=cut/, (route) => route.fulfill({ json: cut }));
+  await page.fill("#prefix", "cut");
+  await shows("#room-count", "the largest 1 of the first 250,000 by name");
   await page.fill("#prefix", "room");
   await shows("#no-rooms", "No room's name");
   assert.deepEqual(faults, []);

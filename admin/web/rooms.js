@@ -12,7 +12,7 @@ const listPause = (took) => Math.min(Math.max(2000, 20 * took), 15_000);
 
 /** @param {string} selector @param {Listing} listing @param {number} shown @param {string} which */
 function showTotal(selector, { total, cut }, shown, which) {
-  const all = total === undefined ? "" : `${cut ? "over " : ""}${asCount(total)}`;
+  const all = total === undefined ? "" : cut ? `the first ${asCount(total)} by name` : asCount(total);
   setText(find(selector, HTMLElement), shown < (total ?? 0) ? `the ${which} ${shown} of ${all}` : all);
 }
 
