@@ -1,8 +1,10 @@
 package admin_test
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -138,6 +140,25 @@ func TestBodiesAsPeopleSendThem(t *testing.T) {
 	if w := s.do("POST /publish", "[]"); w.Code != http.StatusOK || !strings.Contains(w.Body.String(), `"published":0`) {
 		t.Errorf("an empty batch: %d %s", w.Code, w.Body)
 	}
+}
+
+func TestBodyOfUnknownLengthIsBounded(t *testing.T) {
+	r, w := httptest.NewRequest(http.MethodPost, "/admin/publish", io.LimitReader(rand.Reader, 64<<20)), httptest.NewRecorder()
+	r.Header.Set("Content-Type", "application/json")
+	newSite(t).api.ServeHTTP(w, r)
+	if unread, _ := r.Body.Read(make([]byte, 1)); w.Code != http.StatusRequestEntityTooLarge || unread == 0 {
+		t.Errorf("%d %s, with %d bytes unread", w.Code, w.Body, unread)
+	}
+}
+
+func TestRouterWithoutACodecSendsDataInAnEnvelope(t *testing.T) {
+	ws := wstest.NewRouter(t)
+	ws.UseOpen(func(c *router.Context) { c.Error = c.Join("a") })
+	s := site{t: t, member: wstest.Serve(t, wstest.WS, ws).Dial(t)}
+	s.api = http.StripPrefix("/admin", admin.Handler(ws, func(*http.Request) bool { return true }))
+	wstest.Until(t, "the member has joined", func() bool { return ws.Members("a") == 1 })
+	s.do("POST /publish", `{"room":"a","data":"hi"}`)
+	s.expectMessage(`{"data":"hi"}`)
 }
 
 func TestHandlerNeedsAllow(t *testing.T) {

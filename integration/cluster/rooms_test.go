@@ -202,6 +202,7 @@ func TestRoomsSaysWhenItWasCut(t *testing.T) {
 	if last := len(list) - 1; list[0].Members != 2 || list[last].Name != rooms[last] {
 		t.Errorf("the list goes from %v to %v", list[0], list[last])
 	}
+	serveAPI(t, inner).expect("/rooms?limit=1", "", 200, `"cut":true`, `"members":2`, fmt.Sprintf(`"total":%d`, len(list)))
 }
 
 // BenchmarkRooms lists 100,000 rooms that are spread over four nodes, and then on each of them.
