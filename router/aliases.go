@@ -74,7 +74,7 @@ type EventKind = ctx.EventKind
 var (
 	ErrClosed       = ctx.ErrClosed         // a send on a connection that has closed
 	ErrBusy         = ctx.ErrBusy           // a handler was skipped at the bound of WithMaxBlocked
-	ErrUnavailable  = rooms.ErrUnavailable  // the broker failed a Join or a Follow
+	ErrUnavailable  = rooms.ErrUnavailable  // the broker failed a Join, a Follow or a Keyed Publish
 	ErrContextFreed = ctx.ErrContextFreed   // Unmarshal after the handler has returned
 	ErrRoomName     = rooms.ErrRoomName     // a room's name is too long, or unfit for the call
 	ErrTooManyRooms = rooms.ErrTooManyRooms // a connection is in 1,024 rooms already
