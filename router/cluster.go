@@ -34,7 +34,8 @@ var ErrRoomsCut = rooms.ErrListCut
 // prefix, sorted by name. If a live node has not answered within 5 seconds, or when
 // ctx ends, it returns what the others said, and an error.
 //
-// A list ends with [ErrRoomsCut] at 250,000 rooms, or at 6 MiB of one node's names.
+// A list ends with [ErrRoomsCut] at 250,000 rooms, or where one node's names pass
+// 6 MiB, or its even share of 16 MiB.
 func (r *Router) Rooms(ctx context.Context, prefix string) (list []RoomInfo, err error) {
 	runner.Await(func() {
 		var sizes []rooms.Size

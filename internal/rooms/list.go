@@ -16,6 +16,9 @@ const (
 	// maxListed bounds a list of rooms, and maxListBytes one node's part of it.
 	maxListed    = 250_000
 	maxListBytes = 6 << 20
+	// maxSharedBytes bounds the parts of all nodes, which reach the caller at once. Redis
+	// drops a subscriber for which 32 MiB wait, and with them the messages of its rooms.
+	maxSharedBytes = 16 << 20
 )
 
 // ErrListCut comes with a list of rooms that is right as far as it goes.
@@ -92,9 +95,10 @@ func (h *Hub) answerRooms(_ context.Context, request []byte) ([]byte, error) {
 	}
 	slices.SortFunc(sizes, func(a, b Size) int { return cmp.Compare(a.Name, b.Name) })
 
+	maxBytes := min(maxListBytes, maxSharedBytes/h.node.Count())
 	answer, previous := []byte{0}, ""
 	for i, s := range sizes {
-		if i == maxListed || len(answer) >= maxListBytes {
+		if i == maxListed || len(answer) >= maxBytes {
 			answer[0] = 1
 			break
 		}

@@ -3,6 +3,7 @@ package rooms_test
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/pollmux/pollmux/internal/rooms"
@@ -32,4 +33,28 @@ func TestListOfSeveralNodesEndsAt250000Rooms(t *testing.T) {
 	if last := list[most-1]; last != (rooms.Size{Name: name(most - 1), Members: 2}) {
 		t.Errorf("the last is %v", last)
 	}
+}
+
+// Each node's part is small, but together they must not overflow what a broker holds for the caller.
+func TestListBoundsWhatAllNodesSendAtOnce(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
+		const nodes, perNode = 16, 5000
+		name := func(i int) string { return fmt.Sprintf("%06d", i) + strings.Repeat("-", 250) }
+		b := newFaultyBroker(1, faults{})
+		var last *node
+		for range nodes {
+			last = newNode(t, b)
+			must(t, last.Node().Ready(t.Context()))
+		}
+		for i := range perNode {
+			last.member(t, name(i), nil)
+		}
+		list, err := rooms.List(t.Context(), []*rooms.Hub{newNode(t, b).Hub}, "")
+		if !errors.Is(err, rooms.ErrListCut) || len(list) == 0 || len(list)*250*nodes > 16<<20 {
+			t.Fatalf("%d rooms, and %v", len(list), err)
+		}
+		if end := len(list) - 1; list[end].Name != name(end) {
+			t.Errorf("room %d is %.6s", end, list[end].Name)
+		}
+	})
 }

@@ -110,6 +110,9 @@ func (n *Node) limit(ctx context.Context) (context.Context, context.CancelFunc) 
 	return ctx, func() { stop(); cancel(); fail(nil) }
 }
 
+// Count returns how many nodes are alive, this one included.
+func (n *Node) Count() int { return 1 + len(n.livePeers()) }
+
 func (n *Node) livePeers() (peers []*peer) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
