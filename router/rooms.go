@@ -20,10 +20,11 @@ import (
 // When 256 KiB wait for one worker, or a quarter of the write queue if that is less,
 // Publish does the writes itself, which slows it to the speed of the kernel.
 func (r *Router) Publish(room string, data any) (err error) {
-	unserved := ErrNotKept // a Keyed value needs only one router that keeps the room
+	unserved := ErrNotKept // a Keyed value needs one router that keeps the room, and all with members
 	for _, owner := range r.lineage(make([]*Router, 0, 4)) {
-		failure := owner.ready().Hub().Publish(room, data, nil)
-		if errors.Is(failure, ErrNotKept) {
+		hub := owner.ready().Hub()
+		failure := hub.Publish(room, data, nil)
+		if errors.Is(failure, ErrNotKept) && hub.Members(room) == 0 {
 			continue
 		}
 		if unserved = nil; err == nil {

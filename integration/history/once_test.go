@@ -69,6 +69,12 @@ func TestKeyedValuesAsPeopleWriteThem(t *testing.T) {
 		a.Use("/inner", mounted)
 		must(t, mounted.Publish("room", router.Keyed("c", 5)))
 		f.expect("5")
+
+		keepsAll := router.New(router.WithHistory(func(string) bool { return true }, 10, time.Minute))
+		a.Use("/keeping", keepsAll)
+		if err := keepsAll.Publish("plain", router.Keyed("d", 6)); !errors.Is(err, router.ErrNotKept) {
+			t.Errorf("to members of a router that does not keep their room: %v", err)
+		}
 	})
 }
 
