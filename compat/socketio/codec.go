@@ -3,8 +3,10 @@ package socketio
 import (
 	"bytes"
 	"errors"
+	"math/rand/v2"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/json"
@@ -78,8 +80,17 @@ func (c codec) Unmarshal(payload []byte, into any) error {
 	return unmarshalWithAttachments(c.json().Unguarded, payload, into)
 }
 
+// A client may ack a request after it has reconnected, to any node. So all sockets share one
+// count of requests, which starts at random.
+var (
+	firstRequest = rand.Uint32()
+	requests     atomic.Uint32
+)
+
 // RequestID stays below 2³¹, as the Java and C++ clients need.
-func (codec) RequestID(n uint32) string { return string(answerMark) + strconv.Itoa(int(n&(1<<31-1))) }
+func (codec) RequestID(uint32) string {
+	return string(answerMark) + strconv.Itoa(int((firstRequest+requests.Add(1))&(1<<31-1)))
+}
 
 func (codec) IsAnswer(message []byte) bool { return len(message) > 0 && message[0] == answerMark }
 

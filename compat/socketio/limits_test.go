@@ -67,8 +67,9 @@ func TestAwaitedAcksAreBounded(t *testing.T) {
 	ws.Bind("/briefly", router.Typed(func(c *router.Context, _ struct{}) (any, error) { return c.RequestWithTimeout(1, time.Millisecond) }))
 	c := join(t, serve(t, socketio.New(ws)), eiotest.WebSocket)
 	c.Send(`421["briefly"]`)
-	c.Expect(`420["message",1]`, `431[{"error":"request cancelled: context deadline exceeded","code":"timeout"}]`)
-	c.Send(`430["late"]`, `42["ask"]`)
+	id := expectRequest(t, c, `["message",1]`)
+	c.Expect(`431[{"error":"request cancelled: context deadline exceeded","code":"timeout"}]`)
+	c.Send(`43`+id+`["late"]`, `42["ask"]`)
 	if err := wstest.Receive(t, "a refusal", failures); !strings.Contains(err.Error(), "1024 requests") {
 		t.Errorf("got %v", err)
 	}

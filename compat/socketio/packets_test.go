@@ -127,12 +127,12 @@ func TestAcksPairUpInEachDirection(t *testing.T) {
 		ws.Bind("/twice", func(c *router.Context) { c.Error = c.Reply(1); second <- c.Reply(2) })
 		c := join(t, serve(t, socketio.New(ws)), mode)
 		c.Send(`421["ask"]`)
-		c.Expect(`420["confirm","sure?"]`)
-		c.Send(`420["ask"]`)
-		c.Expect(`421["confirm","sure?"]`)
-		c.Send(`437["unknown"]`, `43["no id"]`, `431["later"]`, `431["again"]`)
-		c.Expect(`430["later"]`)
-		c.Send(`430["earlier"]`)
+		earlier := expectRequest(t, c, `["confirm","sure?"]`)
+		c.Send(`42` + earlier + `["ask"]`)
+		later := expectRequest(t, c, `["confirm","sure?"]`)
+		c.Send(`432147483648["unknown"]`, `43["no id"]`, `43`+later+`["later"]`, `43`+later+`["again"]`)
+		c.Expect(`43` + earlier + `["later"]`)
+		c.Send(`43` + earlier + `["earlier"]`)
 		c.Expect(`431["earlier"]`)
 
 		c.Send(`42["no handler"]`, `42["echo",1]`, `425["twice"]`)
@@ -141,6 +141,30 @@ func TestAcksPairUpInEachDirection(t *testing.T) {
 		}
 		checkAlive(t, c)
 	})
+}
+
+// The JavaScript client sends an ack whenever its callback is called, also after a reconnect.
+func TestLateAckAnswersNoQuestionOfALaterSocket(t *testing.T) {
+	t.Parallel()
+	ws := newRouter(t)
+	ws.Bind("/ask", router.Typed(func(c *router.Context, question string) (answer string, err error) {
+		err = c.RequestIntoWithTimeout(question, &answer, time.Minute)
+		return answer, err
+	}))
+	url := serve(t, socketio.New(ws))
+	c := join(t, url, eiotest.WebSocket)
+	for _, comeBack := range []func(){
+		func() { c.Close(); c = join(t, url, eiotest.WebSocket) },
+		func() { c.Send("41", "40"); c.Expect("40*") },
+	} {
+		c.Send(`42["ask","save?"]`)
+		save := expectRequest(t, c, `["message","save?"]`)
+		comeBack()
+		c.Send(`421["ask","delete?"]`)
+		remove := expectRequest(t, c, `["message","delete?"]`)
+		c.Send(`43`+save+`["yes"]`, `43`+remove+`["no"]`)
+		c.Expect(`431["no"]`)
+	}
 }
 
 func TestNamespacesComeAndGo(t *testing.T) {

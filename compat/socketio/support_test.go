@@ -1,6 +1,8 @@
 package socketio_test
 
 import (
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/pollmux/pollmux/codecs/json"
@@ -36,6 +38,17 @@ func checkAlive(t *testing.T, c *eiotest.Client) {
 	t.Helper()
 	c.Send(`4299["echo","alive"]`)
 	c.Expect(`4399["alive"]`)
+}
+
+// expectRequest returns the id of an event that wants an ack, which some clients read into 32 bits.
+func expectRequest(t *testing.T, c *eiotest.Client, array string) (id string) {
+	t.Helper()
+	packet := c.Next()
+	id = strings.TrimSuffix(strings.TrimPrefix(packet, "42"), array)
+	if _, err := strconv.ParseUint(id, 10, 31); err != nil {
+		t.Fatalf("got %s, want a request with %s", packet, array)
+	}
+	return id
 }
 
 // closes yields the status of each socket that closes.

@@ -102,8 +102,7 @@ func next(c *eiotest.Client) string {
 	return socketID.ReplaceAllString(packet, `"sid":""`)
 }
 
-// requestIDs maps the namespace and id of the reference's requests to ours. It counts them for a
-// namespace, and we for a socket.
+// requestIDs maps the namespace and id of the reference's requests to ours.
 type requestIDs map[string]string
 
 // learn returns want with our id, if both packets are requests.

@@ -81,6 +81,18 @@ const scenarios = {
     same(await Promise.all(["sure?", bytes(1, 2)].map((question) => ack(socket, "ask", question))), [[{ question: "sure?" }], [{ question: bytes(1, 2) }]]);
   },
 
+  async "an ack from before a reconnect answers no later question"({ connect }) {
+    const socket = await connect();
+    const [, answerOld] = await next(socket.emit("ask", "save?"), "confirm");
+    socket.io.engine.close();
+    await next(socket, "connect");
+    const result = ack(socket, "ask", "delete?");
+    const [, answerNew] = await next(socket, "confirm");
+    answerOld("yes");
+    answerNew("no");
+    same(await result, ["no"]);
+  },
+
   async "a stream's items are events under its name"({ connect }) {
     const socket = await connect();
     for (const name of ["count", "/count"]) {
