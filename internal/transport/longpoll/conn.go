@@ -137,7 +137,7 @@ func (c *conn) poll(ctx context.Context, seen uint64) session.Response {
 
 	held, cancel := context.WithTimeout(ctx, c.hold)
 	defer cancel()
-	lines, end, _ := c.link.Next(held, nil, pollBytes) // when the time is up, the answer is empty
+	lines, end, _ := c.link.Next(held, pollBytes) // when the time is up, the answer is empty
 	if c.finished = end != nil; c.finished {
 		lines = wire.AppendClose(lines, wire.Closure{Code: end.Code, Reason: end.Reason})
 	}

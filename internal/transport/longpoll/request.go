@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"io"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -22,6 +23,8 @@ const (
 	brokerTime = 5 * time.Second
 	// writeTime is how long a client may take to read an answer.
 	writeTime = time.Minute
+	// answerTime is the most that a request takes after its body.
+	answerTime = maxHold + brokerTime + writeTime
 )
 
 var ops = map[string]byte{wire.Poll: opPoll, wire.Send: opSend, wire.Ping: opPing, wire.End: opEnd}
@@ -35,7 +38,7 @@ func Continue(s *server.Server, w http.ResponseWriter, r *http.Request) {
 
 func respond(s *server.Server, w http.ResponseWriter, r *http.Request) session.Response {
 	set := s.Settings()
-	ctx, release := s.Sessions().Hold(w, r, set.MessageTimeout+maxHold+brokerTime+writeTime)
+	ctx, release := s.Sessions().Hold(w, r, min(set.MessageTimeout, math.MaxInt64-answerTime)+answerTime)
 	defer release()
 
 	limit := maxHead + max(wire.Batch, base64.StdEncoding.EncodedLen(min(set.MaxMessageSize, 1<<30))+2)

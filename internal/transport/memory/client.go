@@ -64,17 +64,31 @@ func (m *Conn) End(end *protocol.Ending) (first bool) {
 // are no more. When all has been taken from a connection that has closed, it returns the
 // ending too, and the connection is done. The error is that of ctx.
 func (m *Conn) Take(ctx context.Context, dst []byte, limit int) (_ []byte, end *protocol.Ending, err error) {
-	if dst, end, err = m.Next(ctx, dst, limit); end != nil {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if dst, end, err = m.take(ctx, dst, limit); end != nil {
 		m.net.Close()
 	}
 	return dst, end, err
 }
 
-// Next is Take for a caller who has yet to pass the ending on. The connection stays live, and
+// Next is Take for a caller who keeps the result until the client has it, and only then asks
+// again. Meanwhile the frames count as held. After the ending the connection stays live, and
 // Shutdown waits for it, until End(protocol.Lost) or for linger.
-func (m *Conn) Next(ctx context.Context, dst []byte, limit int) (_ []byte, end *protocol.Ending, err error) {
+func (m *Conn) Next(ctx context.Context, limit int) (frames []byte, end *protocol.Ending, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.underWay > 0 {
+		m.underWay = 0
+		m.net.Wake()
+	}
+	frames, end, err = m.take(ctx, nil, limit)
+	m.underWay = len(frames)
+	return frames, end, err
+}
+
+// take needs mu.
+func (m *Conn) take(ctx context.Context, dst []byte, limit int) (_ []byte, end *protocol.Ending, err error) {
 	if err := m.await(ctx, func() bool { return len(m.out) > 0 || m.outEnd != nil }); err != nil {
 		return dst, nil, err
 	}

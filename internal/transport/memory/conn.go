@@ -31,6 +31,7 @@ type Conn struct {
 
 	out        []chunk
 	offered    int              // bytes of out that came from Offer
+	underWay   int              // bytes that the last Next returned
 	outEnd     *protocol.Ending // set when nothing more will be queued
 	stuckSince time.Duration    // the first tick that saw output waiting since the last Take, or 0
 }
@@ -106,7 +107,7 @@ func (m *Conn) giveUp() {
 	for _, c := range m.out {
 		c.Release()
 	}
-	m.out, m.offered = nil, 0
+	m.out, m.offered, m.underWay = nil, 0, 0
 	m.queued.Store(0)
 	m.announce()
 }
@@ -119,15 +120,22 @@ func (m *Conn) announce() {
 	}
 }
 
-// Held implements exec.Transport.
+// Held implements exec.Transport. It includes the output that is under way.
 func (m *Conn) Held(*netpoll.Turn) int {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.inBytes
+	return m.inBytes + m.underWay
 }
 
 // linger is how long a connection stays live with only its ending left, which can also be taken later.
 const linger = 2 * time.Second
+
+// Stalled reports whether a client has let output wait for too long, given the size of the answer
+// that it may still be downloading. That shows no progress through a proxy or another node, so the
+// client has the write timeout, and as long again for each 64 KiB.
+func Stalled(waited, writeTimeout time.Duration, underWay int) bool {
+	return waited/time.Duration(1+underWay>>16) >= writeTimeout
+}
 
 // Tick drops a client that takes none of its output for the write timeout.
 func (m *Conn) Tick(now time.Duration) (wait time.Duration) {
@@ -138,7 +146,7 @@ func (m *Conn) Tick(now time.Duration) (wait time.Duration) {
 		return netpoll.Never
 	case m.stuckSince == 0:
 		m.stuckSince = now
-	case now-m.stuckSince >= m.conn.WriteTimeout, len(m.out) == 0 && now-m.stuckSince >= linger:
+	case Stalled(now-m.stuckSince, m.conn.WriteTimeout, m.underWay), len(m.out) == 0 && now-m.stuckSince >= linger:
 		m.net.Abort()
 	}
 	return 0

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/protocol"
+	"github.com/pollmux/pollmux/internal/transport/memory"
 	"github.com/pollmux/pollmux/internal/transport/session"
 	"github.com/pollmux/pollmux/netpoll"
 )
@@ -57,6 +58,7 @@ type polling struct {
 	probe      probe
 	held       bool
 	answerNow  bool             // by opRelease or longestPoll
+	underWay   int              // bytes of the last poll's answer
 	stuckSince time.Duration    // the first tick since the last poll that saw output wait, or 0
 	end        *protocol.Ending // set when the phase is closing or gone
 }
@@ -155,7 +157,7 @@ func (p *polling) answer() (_ session.Response, ready bool) {
 	case !p.probe.answered && !p.answerNow:
 		return answer, false
 	}
-	p.held, p.answerNow, p.stuckSince = false, false, 0
+	p.held, p.answerNow, p.underWay, p.stuckSince = false, false, len(answer.Body), 0
 	return answer, true
 }
 
@@ -288,10 +290,10 @@ func (p *polling) checkTimeouts(now time.Duration) (wait time.Duration, stuck bo
 		p.dropProbe()
 	}
 	config := s.server.netConfig.Load()
-	limit := config.WriteTimeout
+	limit, underWay := config.WriteTimeout, p.underWay
 	switch {
 	case s.phase == closing && (len(p.frames) == 0 || s.Group().Stopping()):
-		limit = config.Linger // the HTTP server may have gone already
+		limit, underWay = config.Linger, 0 // the HTTP server may have gone already
 	case p.probe.conn != nil:
 		p.stuckSince = 0
 		return 0, false
@@ -301,5 +303,5 @@ func (p *polling) checkTimeouts(now time.Duration) (wait time.Duration, stuck bo
 	if p.stuckSince == 0 {
 		p.stuckSince = now
 	}
-	return 0, now-p.stuckSince >= limit
+	return 0, memory.Stalled(now-p.stuckSince, limit, underWay)
 }

@@ -126,6 +126,24 @@ func TestClientThatNeverPollsIsDropped(t *testing.T) {
 	}
 }
 
+// To the server, a slow download is a long pause before the next poll.
+func TestLargeAnswerMayTakeLongerThanTheWriteTimeout(t *testing.T) {
+	t.Parallel()
+	const timeout = 500 * time.Millisecond
+	s := serve(t, nil, router.WithWriteTimeout(timeout))
+	c, large := s.dial(eiotest.Polling), "4"+strings.Repeat("x", 999_999)
+	held := s.hold(c, c.Get)
+	c.Send(large)
+	check(t, <-held, 200, large)
+	c.Send("4behind it")
+	time.Sleep(2 * timeout)
+	c.Expect("4behind it")
+
+	if c.Send("4behind a small one"); s.ending() != protocol.Lost {
+		t.Errorf("ended with %+v", s.ending())
+	}
+}
+
 func TestHeldPollOutlastsTheHTTPServersTimeoutsButNotItsShutdown(t *testing.T) {
 	t.Parallel()
 	s := serve(t, nil)
