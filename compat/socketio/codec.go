@@ -88,7 +88,7 @@ var (
 )
 
 // RequestID stays below 2³¹, as the Java and C++ clients need.
-func (codec) RequestID(uint32) string {
+func (codec) RequestID() string {
 	return string(answerMark) + strconv.Itoa(int((firstRequest+requests.Add(1))&(1<<31-1)))
 }
 

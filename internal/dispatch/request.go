@@ -62,8 +62,7 @@ func (st *storage) expect(r *request, dialect *protocol.Codec) error {
 		if len(st.requests) >= maxAwaited {
 			return errTooManyAwaited
 		}
-		r.id = dialect.Dialect.RequestID(st.asked)
-		st.asked++
+		r.id = dialect.Dialect.RequestID()
 	}
 	if st.requests == nil {
 		st.requests = map[string]*request{}

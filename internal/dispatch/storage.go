@@ -20,7 +20,6 @@ type storage struct {
 	mu       sync.Mutex // guards the rest
 	values   map[string]any
 	requests map[string]*request
-	asked    uint32 // counts the requests in a dialect
 	streams  map[string]*stream
 	cancels  []earlyCancel
 }

@@ -29,8 +29,8 @@ type Codec struct {
 // Dialect is a text codec for another system's protocol. There a message has at most one
 // answer, answers differ from other messages, and nothing travels outside an envelope.
 type Dialect interface {
-	// RequestID returns the id of a connection's nth request, as Decode finds it in the answer.
-	RequestID(n uint32) string
+	// RequestID returns the id of a new request, as Decode finds it in the answer.
+	RequestID() string
 	// IsAnswer reports whether a client's message is one. If nothing waits for it, it is dropped.
 	IsAnswer(message []byte) bool
 	// ItemPath returns the path of the items of the stream that a message asks for.

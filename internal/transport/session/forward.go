@@ -9,9 +9,6 @@ import (
 	"github.com/pollmux/pollmux/internal/rooms/cluster"
 )
 
-// MaxBody bounds the body of a request or a response that passes between nodes.
-const MaxBody = cluster.MaxBody - 64
-
 // Request is what a client asks of its session. The transport gives the fields their meaning.
 type Request struct {
 	Op     byte
