@@ -153,11 +153,13 @@ type tap struct {
 	deaf   atomic.Bool
 	lost   atomic.Int32
 	reads  atomic.Int32
+	// loses, if it is set, picks packets to lose while the tap is not deaf.
+	loses atomic.Pointer[func(packet []byte) bool]
 }
 
 func (p *tap) Open(deliver func(string, []byte)) broker.Link {
 	p.fullLink = p.broker.Open(func(room string, packet []byte) {
-		if p.deaf.Load() {
+		if loses := p.loses.Load(); p.deaf.Load() || loses != nil && (*loses)(packet) {
 			p.lost.Add(1)
 		} else {
 			deliver(room, packet)

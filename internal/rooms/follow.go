@@ -2,11 +2,18 @@ package rooms
 
 import (
 	"cmp"
+	"context"
+	"errors"
+	"time"
 
 	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/rooms/history"
 )
+
+// nextTryTime is how long a room stays held for a follower whose replay was not read in
+// time. The read goes on, and the client's next try finds what it has brought.
+const nextTryTime = time.Minute
 
 // FollowRequest is a client's wish to follow a room.
 type FollowRequest struct {
@@ -71,7 +78,10 @@ func (h *Hub) Follow(m *Member, conn Conn, c *protocol.Codec, request FollowRequ
 		},
 	}
 	replay, err := feed.Follow(wanted, deadline)
-	if err != nil {
+	if errors.Is(err, context.DeadlineExceeded) {
+		time.AfterFunc(nextTryTime, func() { h.release(feed.Room(), feed) })
+		return unavailable{err}
+	} else if err != nil {
 		h.release(name, feed)
 		return unavailable{err}
 	}

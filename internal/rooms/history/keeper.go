@@ -85,7 +85,7 @@ type Keeper struct {
 	feeds  table.Map[string, *Feed]
 	memory memory
 	keys   usedKeys       // without a log
-	stuck  map[*Feed]bool // those that deliver nothing until a read works
+	stuck  map[*Feed]bool // those that failed to catch up
 }
 
 // NewKeeper returns a keeper with no feeds. It starts no goroutine.
@@ -202,7 +202,7 @@ func (k *Keeper) Receive(room string, e *Entry) bool {
 	return true
 }
 
-// Stuck counts the rooms whose entries are held back by reads that fail.
+// Stuck counts the rooms that may lack entries, and whose reads fail.
 func (k *Keeper) Stuck() int {
 	k.mu.Lock()
 	defer k.mu.Unlock()

@@ -29,21 +29,26 @@ type page struct {
 
 func (r *reader) deadline() time.Time { return time.Now().Add(r.keeper.config.Timeout) }
 
-// read takes the full maxBytes only if no read has been too slow lately.
+// read takes the full maxBytes only if no read has failed lately.
 func (r *reader) read(from Position, limit, maxBytes int) (page, error) {
+	return r.readSized(r.keeper.pageBytes.Load(), from, limit, maxBytes)
+}
+
+func (r *reader) wasQuick(began time.Time) bool { return time.Since(began) < r.keeper.config.Timeout/5 }
+
+// readSized is read with a page size of the caller's choice.
+func (r *reader) readSized(size int64, from Position, limit, maxBytes int) (page, error) {
 	k, began := r.keeper, time.Now()
-	size := k.pageBytes.Load()
 	if size < largestPage {
 		maxBytes = min(maxBytes, int(size))
 	}
 	stored, err := k.config.Log.Read(r.deadline(), r.room, from, limit, maxBytes)
-	if took := time.Since(began); err != nil && took > k.config.Timeout/5 {
+	if err != nil { // even a quick failure: the broker's client may have a short timeout of its own
 		k.pageBytes.CompareAndSwap(size, max(size/4, smallestPage))
-	} else if stored.Cut && took < k.config.Timeout/5 {
-		k.pageBytes.CompareAndSwap(size, min(2*size, largestPage))
-	}
-	if err != nil {
 		return page{}, err
+	}
+	if stored.Cut && r.wasQuick(began) {
+		k.pageBytes.CompareAndSwap(size, min(2*size, largestPage))
 	}
 	entries := make([]*Entry, len(stored.Entries))
 	for i, entry := range stored.Entries {
@@ -201,7 +206,7 @@ func (r *reader) lengthen(depth int) error {
 	const encodings = 2 // that a packet often has, where a frame has one
 	size := r.keeper.config.Size
 	limit := min(max(depth, 2*length), size)
-	p, err := r.read(Position{}, limit, encodings*min(r.keeper.config.ReplayBytes, maxBackfill/encodings))
+	p, err := r.readNewest(limit, encodings*min(r.keeper.config.ReplayBytes, maxBackfill/encodings))
 	if err != nil {
 		return err
 	}
@@ -214,6 +219,22 @@ func (r *reader) lengthen(depth int) error {
 	defer r.mu.Unlock()
 	r.backfill(p.entries, known)
 	return nil
+}
+
+// readNewest returns the largest page of the newest entries that the way to the broker
+// carries. No other page can add to one that is cut, so it tries ever larger ones.
+func (r *reader) readNewest(limit, maxBytes int) (last page, err error) {
+	for size := r.keeper.pageBytes.Load(); ; size *= 2 {
+		began := time.Now()
+		p, err := r.readSized(size, Position{}, limit, maxBytes)
+		switch {
+		case err != nil && last.Cut:
+			return last, nil
+		case !p.Cut, !r.wasQuick(began), size >= int64(min(maxBytes, largestPage)):
+			return p, err
+		}
+		last = p
+	}
 }
 
 // backfill is for a caller that holds the feed's lock. The entries' age is not known.

@@ -143,7 +143,7 @@ func (r *reader) endRound(this *round) {
 		r.failures, r.lastHeard = 0, time.Now()
 		r.checkIn(r.keeper.quiet)
 	}
-	r.keeper.setStuck(r.Feed, this.err != nil && r.unsure)
+	r.keeper.setStuck(r.Feed, this.err != nil && this.catchUp)
 	r.current = nil
 	close(this.done)
 }
