@@ -101,6 +101,13 @@ func (n *Node) CutOff() error {
 	return n.roster.failure
 }
 
+// KnowsAll reports whether Ready would return at once.
+func (n *Node) KnowsAll() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return isClosed(n.roster.complete)
+}
+
 // LinkFailed has the node say hello again, since it may have missed that of another.
 func (n *Node) LinkFailed() {
 	n.mu.Lock()
@@ -265,11 +272,10 @@ type lifetimes map[ID]milliseconds
 // hearBeat takes a beat, or a welcome, which repeats the number of the last beat.
 func (n *Node) hearBeat(from *peer, h header, body []byte) {
 	expected, news := uint64(1), body
-	n.mu.Lock()
 	if h.Kind == kindWelcome {
 		expected, news = 0, nil
-		n.adoptRoster(body)
 	}
+	n.mu.Lock()
 	fresh, missed := h.Beat > from.beat, h.Beat > from.beat+expected
 	from.beat = max(from.beat, h.Beat)
 	if h.Hello {
@@ -278,6 +284,9 @@ func (n *Node) hearBeat(from *peer, h header, body []byte) {
 	n.mu.Unlock()
 	if fresh && from.alive.Err() == nil {
 		n.observer.Heard(from.id, news, missed)
+	}
+	if h.Kind == kindWelcome {
+		n.adoptRoster(body)
 	}
 }
 
@@ -298,16 +307,30 @@ func (n *Node) welcome(newcomer *peer) {
 	n.sendInBackground(n.open, channelOf(newcomer.id), h, body)
 }
 
-// adoptRoster takes the body of a welcome. The caller holds the lock.
+// adoptRoster takes the body of a welcome. The observer learns of each node whose news
+// it has never had, before the roster counts as complete.
 func (n *Node) adoptRoster(body []byte) {
 	var known lifetimes
 	if json.Unmarshal(body, &known) != nil {
 		return
 	}
 	for id, left := range known {
-		if id != n.id && n.roster.peers[id] == nil {
-			n.hear(id, left.duration())
+		if id != n.id && n.adopt(id, left.duration()) {
+			n.observer.Heard(id, nil, true)
 		}
 	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	n.roster.markComplete()
+}
+
+// adopt adds a node unless it is known, and reports whether none of its beats has come.
+func (n *Node) adopt(id ID, lifetime time.Duration) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	p := n.roster.peers[id]
+	if p == nil {
+		p = n.hear(id, lifetime)
+	}
+	return p.beat == 0
 }

@@ -223,6 +223,9 @@ func (r *room) expire(p *peer) {
 }
 
 func (r *room) dropPeer(p *peer) {
+	if p.entries.Len() > 0 && r.tracker.config.Node.CutOff() != nil {
+		r.news.becomePartial() // its node may be alive
+	}
 	for e := range p.entries.Values() {
 		if r.changed(e.Ref, nil); r.news.watchers == 0 || r.news.changes.overflow {
 			break // nobody is told of each

@@ -150,7 +150,8 @@ func (r *room) takePackets() (packets []packet) {
 		packets = cut(changed.split())
 	}
 	if withSnapshot {
-		if snapshot = cut(entries, nil); snapshot == nil {
+		// The order makes all snapshots of a version alike, since a listener may get parts of several.
+		if snapshot = cut(sorted(entries), nil); snapshot == nil {
 			snapshot = make([]packet, 1)
 		}
 	}

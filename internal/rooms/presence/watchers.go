@@ -40,6 +40,13 @@ type (
 
 func (n *news) awaitsWholeList() bool { return len(n.newcomers) > 0 || n.partial && n.watchers > 0 }
 
+// becomePartial has the watchers sent their list again, marked as not whole.
+func (n *news) becomePartial() {
+	if n.watchers > 0 && !n.partial {
+		n.partial, n.changes = true, changes{overflow: true}
+	}
+}
+
 func (r *room) addWatcher(m Member, a *attendee) {
 	if !a.watching {
 		a.watching = true

@@ -53,7 +53,7 @@ func (r *room) lack() error {
 	switch incomplete := q.answersFrom.IsZero() || !q.reported; {
 	case incomplete && q.failure != nil:
 		return q.failure
-	case incomplete, len(t.rechecks) > 0:
+	case incomplete, len(t.rechecks) > 0, !t.config.Node.KnowsAll():
 		return errNoAnswer
 	}
 	return nil
