@@ -12,9 +12,10 @@ import (
 const retryInterval = time.Second
 
 var (
-	errSilent = errors.New("the server does not answer")
-	errClosed = fmt.Errorf("%w (with MaxReconnects(-1) an outage does not close it)", natsgo.ErrConnectionClosed)
-	errDenied = fmt.Errorf("%w, as the server refused its credentials twice (with IgnoreAuthErrorAbort() it goes on trying)", natsgo.ErrConnectionClosed)
+	errSilent  = errors.New("the server does not answer")
+	errRenewed = errors.New("the connection to NATS was lost for a moment, and packets may have been too")
+	errClosed  = fmt.Errorf("%w (with MaxReconnects(-1) an outage does not close it)", natsgo.ErrConnectionClosed)
+	errDenied  = fmt.Errorf("%w, as the server refused its credentials twice (with IgnoreAuthErrorAbort() it goes on trying)", natsgo.ErrConnectionClosed)
 )
 
 // sender is the goroutine that subscribes and publishes. It works in rounds:
@@ -231,6 +232,9 @@ func (s *sender) fail(r round, err error) {
 func (s *sender) finishRound(r round, earlier int, reconnected bool) (reports []error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if reconnected && s.outage == nil { // it was back before a round could fail
+		reports = append(reports, errRenewed)
+	}
 	got := s.refusals
 	s.refusals, s.outage = refusals{}, nil
 	for _, p := range r.publications {

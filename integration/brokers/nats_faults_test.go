@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -15,6 +16,7 @@ import (
 	natsserver "github.com/nats-io/nats-server/v2/server"
 	natsgo "github.com/nats-io/nats.go"
 
+	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/integration/internal/servers"
 )
@@ -248,5 +250,26 @@ func TestNATSReadCostsWhatItReturns(t *testing.T) {
 		if requests := conn.Stats().OutMsgs - before; requests > 2*limit {
 			t.Errorf("%s took %d requests", name, requests)
 		}
+	}
+}
+
+// nats.go can be back before the link has looked at its status.
+func TestNATSReportsEvenTheShortestOutage(t *testing.T) {
+	t.Parallel()
+	s := servers.StartNATS(t, natsserver.Options{})
+	conn := s.Client(natsgo.CustomReconnectDelay(func(int) time.Duration { return 0 }))
+	p := openProbe(t, nats.New(conn))
+	p.roundTrip("room")
+	for i := range 100 {
+		before := p.reported()
+		id, err := conn.GetClientID()
+		must(t, err)
+		must(t, s.Running.DisconnectClientByID(id))
+		select {
+		case <-p.Link.(broker.LogLink).Restored():
+		case <-p.ctx.Done():
+			t.Fatal("the rooms were not restored")
+		}
+		servers.Eventually(t, "outage "+strconv.Itoa(i)+" is reported", func() bool { return p.reported() != before })
 	}
 }
