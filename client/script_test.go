@@ -72,6 +72,9 @@ func TestPackedPackageInstallsAndTheManualsSamplesCompile(t *testing.T) {
 	if got != "packed" {
 		t.Errorf("the installed client echoed %q", got)
 	}
+	// React Native's bundler ignores "exports" before 0.79, and so does require with a path.
+	run(t, project, node, "--input-type=commonjs", "--eval",
+		`for (const entry of ["client", "client/react"]) require.resolve("./node_modules/@pollmux/" + entry)`)
 }
 
 // samplesOfTheManual joins a page's into one module, as a reader goes through them.
