@@ -176,7 +176,7 @@ export class Session {
   /** The connection may be dead, and a new one may now succeed. @param {"online" | "awake"} event */
   #wake(event) {
     if (!this.connection) this.#connect();
-    else if (event === "online" && !this.connection.isOpen) this.#end(abnormal("the network changed"), 0);
+    else if (event === "online" && !this.connection.isOpen) this.#end(abnormal("the network changed"), 1); // a hook may take 0 for the end
     else this.connection.watchdog?.probe();
   }
 

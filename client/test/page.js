@@ -51,9 +51,10 @@ test("in a page", async (t) => {
       const client = new Client(() => addresses.shift(), { onClose, timeout: never, minDelay: never, maxDelay: never });
       await fetch("/is-hanging");
       globalThis.dispatchEvent(new Event("online"));
-      return [(await closed).reason, await client.request("/echo", "back", { timeout: 30_000 })];
+      const { reason, retryIn } = await closed;
+      return [reason, retryIn ? "goes on" : "ends", await client.request("/echo", "back", { timeout: 30_000 })];
     });
-    assert.deepEqual(outcome, ["the network changed", "back"]);
+    assert.deepEqual(outcome, ["the network changed", "goes on", "back"]);
   });
 
   for (const [target, event] of [["window", "online"], ["document", "visibilitychange"], ["document", "resume"]]) {
