@@ -8,7 +8,7 @@ import (
 // sharedRoom is the follows of one room, which the server sees as one. A room without
 // any is silent until the connection ends. Client.mu guards it, and all in this file needs that.
 type sharedRoom struct {
-	follows []*Room // in the order of their first starts; replaced, never changed
+	follows []*Room // the first serves the client's own hooks; replaced, never changed
 	seated  bool    // the server has this connection follow the room
 	leaveID string  // of the latest leave event
 	// While it is silent, that of the follow whose end made it so.
@@ -44,7 +44,12 @@ func (c *Client) seat(r *Room, reply envelope) {
 		c.unseat(r)
 		r.name = reply.Room
 	}
-	if !r.ended() && !slices.Contains(room.follows, r) {
+	switch {
+	case r.ended():
+	case len(room.follows) > 0 && !room.follows[0].accepted() && room.follows[0].received == reply.Pos:
+		// The client's own hooks do not wait for a first follow that may never return.
+		room.follows = append([]*Room{r}, without(room.follows, r)...)
+	case !slices.Contains(room.follows, r):
 		room.follows = append(slices.Clip(room.follows), r)
 	}
 }

@@ -36,6 +36,31 @@ var sharingScenarios = []scenario{
 		second.expect("a 6")
 		first.expectNoMore()
 	}},
+	{"listeners miss nothing when a room's first follow does not return", func(s *stage) {
+		f := serveForum(s, 10)
+		verdicts := make(chan error, 1)
+		f.Bind("/moderate", func(c *router.Context) {
+			c.Detach()
+			select {
+			case c.Error = <-verdicts:
+			case <-c.Done():
+			}
+			if c.Error == nil {
+				c.Error = c.Follow("a", "")
+			}
+		})
+		u := s.connect(settings{})
+		verdicts <- nil
+		posts, first := u.on("/post"), u.call(command{Op: "follow", Path: "/moderate"})
+		first.expect("start")
+		second := u.started("a")
+		u.away(func() { f.publish("a", router.Named("/post", 1), 2) })
+		second.expect("start", "a 2")
+		verdicts <- router.Errorf("forbidden", "no longer")
+		first.expect("refused [forbidden] no longer")
+		f.publish("a", router.Named("/post", 3))
+		posts.expect("a /post 1", "a /post 3")
+	}},
 	{"each follow of a room has its own start, and the others see no repeats", func(s *stage) {
 		f := serveForum(s, 10)
 		f.Bind("/recent", func(c *router.Context) { c.Error = c.Follow("a", "", router.Backlog(3)) })

@@ -15,7 +15,7 @@ import { backoff } from "./settings.js";
 /**
  * The follows of one room, which the server sees as one. A room without any is silent until the connection ends.
  * @typedef {object} SharedRoom
- * @property {Set<Follow>} follows in the order of their first starts
+ * @property {Set<Follow>} follows the first serves the client's own hooks
  * @property {number} leavingSince while it is silent, that of the follow whose stop made it so
  * @property {number} ownLeaveUntil till then, "left" may come from a leave route that a newer follow overtook
  */
@@ -199,7 +199,11 @@ export class Rooms {
     }
     if (follow.name !== name) this.#roomOf(follow)?.follows.delete(follow);
     follow.name = name;
-    if (follow.state !== "stopped") room.follows.add(follow);
+    if (follow.state === "stopped") return;
+    // The client's own hooks do not wait for a first follow that may never return.
+    const [first] = room.follows;
+    if (first && !first.isAccepted && first.position === pos) room.follows = new Set([follow, ...room.follows]);
+    else room.follows.add(follow);
   }
 
   /** @param {string} name */
