@@ -159,7 +159,7 @@ export class Client<Api = unknown> implements Sender<Api> {
   connect(): void;
   /** Listens for changes of `state`. Returns the function that removes the listener. */
   onState(listener: (state: "connecting" | "open" | "closed") => void): () => void;
-  /** Listens for one room's presence, which ends with an empty list when the client leaves. Returns the function that removes the listener. */
+  /** Listens for one room's presence, which ends with an empty list when the client leaves or its connection ends. Returns the function that removes the listener. */
   onPresence<Info = unknown>(room: string, listener: (list: Present<Info>[], count: number) => void): () => void;
   /** The latest list of a watched room: the same object until it changes, and undefined once its follow or the connection has ended. */
   presence<Info = unknown>(room: string): Presence<Info> | undefined;

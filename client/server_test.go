@@ -55,6 +55,10 @@ func newRouter(options ...router.Option) *router.Router {
 func startServer(t *testing.T) string {
 	ws := newRouter(router.WithOrdered(), router.WithHistory(func(room string) bool { return strings.HasPrefix(room, "kept") }, 10, time.Hour))
 	ws.Bind("/follow-any", route(followAndWatch))
+	ws.Bind("/take-out", route(func(c *router.Context, _ *session, room string) error {
+		c.Leave(room)
+		return c.Reply(nil)
+	}))
 	routes := http.NewServeMux()
 	routes.Handle("/pollmux.js", client.Handler())
 	routes.Handle("/ws", ws)

@@ -14,6 +14,10 @@ export class Presence {
     this.#hooks = hooks;
   }
 
+  rooms() {
+    return [...this.#rooms.keys()];
+  }
+
   /** @param {string} room */
   of(room) {
     return this.#rooms.get(room);

@@ -72,12 +72,14 @@ export class Rooms {
   }
 
   disconnect() {
+    const listed = this.#presence.rooms().filter((name) => !this.#isSilent(name));
     for (const held of [this.#presence, this.#early, this.#seated, this.#leaving]) held.clear();
     for (const follow of this.#follows) follow.enter("asking");
     for (const [name, room] of this.#rooms) {
       if (room.follows.size === 0) this.#rooms.delete(name);
       room.ownLeaveUntil = -Infinity;
     }
+    for (const name of listed) this.#presence.announceEnd(name);
   }
 
   /** @param {Envelope} frame that answers no request */

@@ -45,10 +45,7 @@ export function usePush(path, listener) {
 /** @type {api.Hooks["usePresence"]} */
 export function usePresence(room) {
   const client = useClient();
-  const subscribe = useCallback((/** @type {() => void} */ notify) => {
-    const removals = room ? [client.onPresence(room, notify), client.onState(notify)] : [];
-    return () => removals.forEach((remove) => remove());
-  }, [client, room]);
+  const subscribe = useCallback((/** @type {() => void} */ notify) => (room ? client.onPresence(room, notify) : () => {}), [client, room]);
   return useSyncExternalStore(subscribe, () => (room && client.presence(room)) || NOBODY, () => NOBODY);
 }
 

@@ -116,16 +116,23 @@ test("a value that JSON would lose is refused by name", async (t) => {
   assert.deepEqual(await client.request("/echo", kept), { at: "1970-01-01T00:00:00.000Z", own: { a: 1 }, bare: {}, map: 1 });
 });
 
-test("a room's presence has listeners of its own, and goes with its last follow", async (t) => {
-  const { client } = connect(t);
-  const name = `kept ${freshRoom()}`;
-  const counts = [];
-  const listed = new Promise((resolve) => client.onPresence(name, (_, count) => counts.push(count) && count === 1 && resolve()));
-  const room = client.follow("/follow-any", { room: name, name: "ann" });
-  await listed;
-  assert.equal(client.presence(name), client.presence(name));
-  assert.equal(client.presence(name).list[0].key, "ann");
-  room.stop();
-  assert.equal(client.presence(name), undefined);
-  assert.deepEqual(counts.slice(-2), [1, 0]);
+test("a room's presence has listeners of its own, and goes with its last follow or its connection", async (t) => {
+  const never = 3_600_000;
+  const endings = {
+    stop: ({ room }) => room.stop(),
+    left: ({ client, room }) => client.request("/take-out", room.name),
+    lost: ({ client, next }) => (client.send("/close", 1001), next("close")),
+  };
+  for (const [ending, end] of Object.entries(endings)) {
+    const { client, next } = connect(t, { minDelay: never, maxDelay: never });
+    const name = `kept ${freshRoom()}`;
+    const counts = [];
+    const listed = new Promise((resolve) => client.onPresence(name, (_, count) => counts.push(count) && count === 1 && resolve()));
+    const room = client.follow("/follow-any", { room: name, name: "ann" });
+    await listed;
+    assert.equal(client.presence(name), client.presence(name));
+    assert.equal(client.presence(name).list[0].key, "ann");
+    await end({ client, next, room });
+    assert.deepEqual([ending, client.presence(name), counts.slice(-2)], [ending, undefined, [1, 0]]);
+  }
 });

@@ -138,6 +138,14 @@ export const scenarios = {
     await until(() => early.now, { list: [], count: 0 });
   },
 
+  async "presence is nobody without a connection"({ client, room, mount, until }) {
+    mount(useRoom, room);
+    const probe = mount(usePresence, room);
+    await until(() => probe.now.count, 1);
+    client.close();
+    await until(() => probe.now, { list: [], count: 0 });
+  },
+
   async "a stream runs once, and its items are rendered in batches"({ room, mount, fact, until, same }) {
     const began = performance.now();
     const probe = mount(() => useStream("/count", { room, count: 500 }));
