@@ -29,6 +29,7 @@ type Conn struct {
 	queue   queue
 	awaited map[string]*outgoing // by id: written, and not yet answered in full
 	written uint64               // how many messages
+	longest int                  // the length of the longest
 	sentAt  time.Time            // of the last Send that was written
 	readyAt time.Time            // when OnOpen returned
 }
@@ -148,6 +149,7 @@ func (n *Conn) detach() time.Duration {
 	err := n.lost()
 	// The latest first, because those that are repeated go to the head of the queue.
 	for _, message := range slices.SortedFunc(maps.Values(n.awaited), func(a, b *outgoing) int { return cmp.Compare(b.written, a.written) }) {
+		message.wasLongest = len(message.frame) == n.longest
 		message.fail(err)
 	}
 	clear(n.awaited)
@@ -202,6 +204,7 @@ func (n *Conn) next() (message *outgoing, closing bool) {
 // note remembers a message that is about to be written. It needs client.mu.
 func (n *Conn) note(message *outgoing) {
 	n.written++
+	n.longest = max(n.longest, len(message.frame))
 	message.written, message.writtenAt = n.written, time.Now()
 	switch message.kind {
 	case plainSend:

@@ -86,7 +86,7 @@ func driveGo(t *testing.T, options settings, emit func(feed, line string)) func(
 func (d *goDriver) options(s settings) client.Options {
 	var opens atomic.Int64
 	return client.Options{
-		Timeout: cmp.Or(milliseconds(s.Timeout), patience), MinDelay: 2 * time.Millisecond, MaxDelay: 20 * time.Millisecond,
+		Timeout: cmp.Or(milliseconds(s.Timeout), patience), MinDelay: milliseconds(cmp.Or(s.MinDelay, 2)), MaxDelay: milliseconds(cmp.Or(s.MaxDelay, 20)),
 		ProbeAfter: milliseconds(s.ProbeAfter), ProbeTimeout: milliseconds(s.ProbeTimeout), MaxQueued: s.MaxQueued,
 		Transports: suiteTransports(),
 		OnOpen: func(ctx context.Context, conn *client.Conn) error {

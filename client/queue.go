@@ -28,6 +28,8 @@ type outgoing struct {
 	written   uint64    // its place among what its connection wrote
 	behind    time.Time // for a follow that was written: when the latest message that it may overtake was
 
+	wasLongest bool // of all on the connection that ended before its reply
+
 	queue *queue // the one that holds it, if any
 	place *list.Element
 }

@@ -67,6 +67,10 @@ func (c *Client) request(ctx context.Context, on *Conn, path string, data, reply
 		c.mu.Lock()
 		p.giveUp(askedAt, ctx.Err())
 		c.mu.Unlock()
+	case <-c.done: // it may be waiting for its next try
+		c.mu.Lock()
+		p.giveUp(askedAt, ErrClosed)
+		c.mu.Unlock()
 	}
 	if p.err != nil {
 		return fmt.Errorf("%s: %w", path, p.err)
@@ -85,7 +89,7 @@ func (p *pendingRequest) failed(err error) {
 	reply, isReply := errors.AsType[*ReplyError](err)
 	closure, _ := errors.AsType[Closure](err)
 	// A message that is too big would end every connection.
-	if !p.retry || c.state == Closed || isReply && !reply.notNow() || closure.Code == messageTooBig {
+	if !p.retry || c.state == Closed || isReply && !reply.notNow() || closure.Code == messageTooBig && p.wasLongest {
 		p.err = err
 		close(p.over)
 		return

@@ -3,6 +3,7 @@ package client_test
 import (
 	"cmp"
 	"strings"
+	"sync/atomic"
 
 	"github.com/pollmux/pollmux/router"
 )
@@ -59,6 +60,31 @@ var retryScenarios = []scenario{
 		busy := u.retried("/busy", nil)
 		u.retried("/close", 1000).expect("connection error")
 		busy.expect("connection error")
+	}},
+	{"a close ends a retried request that waits for its next try", func(s *stage) {
+		s.serve(router.WithOrdered()).Bind("/busy", func(c *router.Context) { c.Error = cmp.Or[error](c.Send(0), router.Errorf("busy", "no")) })
+		const never = 3_600_000
+		u := s.connect(settings{MinDelay: never, MaxDelay: never})
+		busy := u.call(command{Op: "request", Path: "/busy", Retry: true, Timeout: never})
+		u.messages.expect("0")
+		u.sync()
+		u.do(command{Op: "close"})
+		busy.expect("connection error")
+	}},
+	{"a retried request survives another message that is too big", func(s *stage) {
+		var tries atomic.Int32
+		s.serve().Bind("/say", func(c *router.Context) {
+			if tries.Add(1) == 1 {
+				c.Error = c.Send(0)
+			} else {
+				c.Error = c.Reply(1)
+			}
+		})
+		u := s.connect(settings{})
+		said := u.retried("/say", nil)
+		u.messages.expect("0")
+		u.send("/echo", strings.Repeat("x", 2<<20))
+		said.expect("reply 1")
 	}},
 	{"a message that is too big fails with the close code, and is not repeated", func(s *stage) {
 		s.serve()

@@ -43,6 +43,8 @@ type settings struct {
 	Stalls       int    `json:"stalls,omitempty"` // how many runs of the open hook never finish
 	Refusals     int    `json:"-"`                // how many attempts fail first
 	Timeout      int    `json:"timeout,omitempty"`
+	MinDelay     int    `json:"minDelay,omitempty"`
+	MaxDelay     int    `json:"maxDelay,omitempty"`
 	ProbeAfter   int    `json:"probeAfter,omitempty"`
 	ProbeTimeout int    `json:"probeTimeout,omitempty"`
 	MaxQueued    int    `json:"maxQueued,omitempty"`

@@ -37,6 +37,8 @@ export async function sendRequest(session, path, data, { timeout = session.setti
   /** @type {Timer} */
   let pause;
   let abort = () => {};
+  /** @type {(() => void) | undefined} */
+  let stopListening;
   try {
     return await new Promise((resolve, reject) => {
       /** @param {unknown} error */
@@ -45,12 +47,12 @@ export async function sendRequest(session, path, data, { timeout = session.setti
         reject(error);
         if (wasSent && isTimeout(error)) session.connection?.watchdog?.requestTimedOut(askedAt);
       };
-      const repeat = () => (session.state === "closed" ? reject(new ConnectionError("the client is closed")) : session.repost(message));
       message.reject = (error) => {
-        if (!retry || only || session.state === "closed" || !isWorthRepeating(error)) return reject(error);
+        if (!retry || only || session.state === "closed" || !isWorthRepeating(message, error)) return reject(error);
         failures.push(error);
-        if (error instanceof ConnectionError) repeat();
-        else pause = after(backoff(session.settings, failures.length - 1), repeat);
+        if (error instanceof ConnectionError) return session.repost(message);
+        pause = after(backoff(session.settings, failures.length - 1), () => session.repost(message));
+        stopListening ??= session.hooks.states.add("", (state) => state === "closed" && reject(new ConnectionError("the client is closed")));
       };
       message.receive = (reply) => {
         resolve(reply.data);
@@ -65,6 +67,7 @@ export async function sendRequest(session, path, data, { timeout = session.setti
   } finally {
     clearTimeout(deadline);
     clearTimeout(pause);
+    stopListening?.();
     signal?.removeEventListener("abort", abort);
   }
 }
@@ -84,9 +87,9 @@ export function timeoutError(session, message, path, timeout, cause) {
   return new TimeoutError(`${path}: ${obstacle ? `not sent (${obstacle})` : "no reply"} after ${timeout} ms`);
 }
 
-/** A message that is too big would end every connection. @param {unknown} error */
-function isWorthRepeating(error) {
-  return error instanceof ConnectionError ? error.code !== MESSAGE_TOO_BIG : isNotNow(error);
+/** A message that is too big would end every connection. @param {Outgoing} message @param {unknown} error */
+function isWorthRepeating(message, error) {
+  return error instanceof ConnectionError ? error.code !== MESSAGE_TOO_BIG || !message.wasLongest : isNotNow(error);
 }
 
 /** True of our own timeouts, and of those of AbortSignal.timeout. @param {unknown} error */

@@ -17,6 +17,7 @@ import { Watchdog } from "./watchdog.js";
  * @property {(reply: Envelope) => void} [receive] gets each item, and the reply unless that is an error
  * @property {(error: unknown) => void} [reject]
  * @property {boolean} [isFollow]
+ * @property {boolean} [wasLongest] of all on the connection that ended before its reply
  * @property {number} [sentAt]
  * @property {number} [behind] for a follow that was sent: when the latest message that it may overtake was sent
  */
@@ -36,6 +37,7 @@ export class Connection {
   #session;
   #ended = false;
   #lastSendAt = -Infinity;
+  #longestMessage = 0;
   /** @type {Set<string>} The ids of the server's latest requests, oldest first. */
   #answered = new Set();
 
@@ -59,6 +61,7 @@ export class Connection {
     if (!this.isOpen) throw new ConnectionError("this connection has ended");
     this.link?.send(message.text);
     message.sentAt = performance.now();
+    this.#longestMessage = Math.max(this.#longestMessage, message.text.length);
     if (message.isFollow) message.behind = Math.max(this.#lastSendAt, this.awaitedCalls().pop()?.sentAt ?? -Infinity);
     if (message.receive) {
       this.awaited.set(message.id, message);
@@ -102,7 +105,10 @@ export class Connection {
   end(closure) {
     this.#ended = true;
     this.link?.close();
-    for (const request of this.awaited.values()) request.reject?.(closedError(closure, " before the reply"));
+    for (const request of this.awaited.values()) {
+      request.wasLongest = request.text.length === this.#longestMessage;
+      request.reject?.(closedError(closure, " before the reply"));
+    }
   }
 
   /** @param {string} id @param {unknown} question */
