@@ -11,6 +11,7 @@ import (
 
 	"github.com/invopop/jsonschema"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/router"
 )
@@ -116,6 +117,7 @@ func awkwardRouter() *router.Router {
 	give(ws, "empty", struct{}{})
 	give(ws, "any", any(nil), 1, "text")
 	give(ws, "bytes", nil, []byte{1})
+	give(ws, "json-text", codecs.JSONText(`{"a":1}`))
 	give(ws, "slice", nil, []Item{}, []Item{{Tags: []string{"a"}}})
 	give(ws, "map", nil, json.M{"a": 1})
 	give(ws, "time", time.Time{})

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pollmux/pollmux/codecs"
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc"
 	"github.com/pollmux/pollmux/compat/adapter/apidoc/internal/output"
@@ -137,6 +138,8 @@ func (g *generator) output(t reflect.Type) string {
 		return "undefined"
 	case reflect.TypeFor[string]():
 		return "{ message: string }"
+	case reflect.TypeFor[codecs.JSONText]():
+		return unknown
 	case reflect.TypeFor[json.Error]():
 		return "{ error: string }"
 	case reflect.TypeFor[json.FieldError](), reflect.TypeFor[[]json.FieldError]():
