@@ -22,6 +22,7 @@ export async function* openStream(session, path, data, { signal } = {}) {
   };
   message.reject = giveUp;
   message.receive = (reply) => {
+    clearTimeout(timer); // its reader may never come back to end the loop
     // A route that is no stream gives its reply as the only item.
     if (reply.event === "item" || (reply.data ?? null) !== null) items.add(reply);
     if (reply.event !== "item") items.end();

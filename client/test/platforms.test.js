@@ -70,6 +70,19 @@ test("a server-side render may create a lazy client, and the process ends", asyn
   assert.deepEqual(stdout.trim().split("\n"), ["connecting", cause, cause]);
 });
 
+test("a close leaves no timer that keeps the process alive", async () => {
+  const program = `
+    import { Client } from ${JSON.stringify(new URL("../js/pollmux.js", import.meta.url))};
+    const client = new Client("${server}/ws", { timeout: 3_600_000, transports: ["websocket"] });
+    client.follow("/hold");
+    client.request("/hold", 1).catch(() => {});
+    client.stream("/hold", 1).next().catch(() => {});
+    console.log((await client.stream("/count", 2).next()).value); // and nobody takes the rest
+    client.close();`;
+  const { stdout } = await promisify(execFile)(process.execPath, ["--experimental-websocket", "--input-type=module", "--eval", program], { timeout: 30_000 });
+  assert.equal(stdout.trim(), "1");
+});
+
 test("a lazy client connects at its first use, and tells its listeners", async (t) => {
   for (const use of [(client) => client.connect(), (client) => client.send("/echo"), (client) => client.follow("/hold")]) {
     let attempts = 0;
