@@ -23,6 +23,7 @@ type link struct {
 	deliveries *deliveryQueue
 	stream     stream
 	direct     directPermission
+	reads      readPlaces
 
 	replyPrefix string        // of the subjects that JetStream replies on
 	replyLock   chan struct{} // full while a goroutine subscribes to them
@@ -83,6 +84,7 @@ var _ interface {
 func (s service) Open(deliver func(room string, packet []byte)) broker.Link {
 	l := &link{
 		service: s, report: func(error) {}, stream: stream{lock: make(chan struct{}, 1)},
+		reads:    readPlaces{taken: make(chan struct{}, mostReads)},
 		restored: make(chan struct{}, 1), wake: make(chan struct{}, 1), publications: make(chan publication),
 		rooms: map[string]*room{}, changed: map[string]struct{}{}, requests: requests{waiting: map[string]*request{}},
 		replyPrefix: s.conn.NewInbox() + ".", replyLock: make(chan struct{}, 1), unsent: make(chan *request),

@@ -157,15 +157,17 @@ func (l *link) Start(ctx context.Context, room string, keep broker.Retention) (s
 // read runs use with the best source that works.
 func (l *link) read(ctx context.Context, room string, keep broker.Retention, r *reader, use func() error) error {
 	r.link, r.ctx, r.subject, r.ttl = l, ctx, l.subjects.log().of(room), keep.TTL
-	return l.withStream(ctx, keep, func(s *streamState) error {
-		if s.batches && l.direct.allowed() {
-			r.source = directSource{r}
-			if err := use(); !errors.Is(err, errAskLeader) {
-				return err
+	return l.reads.use(ctx, func() error {
+		return l.withStream(ctx, keep, func(s *streamState) error {
+			if s.batches && l.direct.allowed() {
+				r.source = directSource{r}
+				if err := use(); !errors.Is(err, errAskLeader) {
+					return err
+				}
 			}
-		}
-		r.source = leaderSource{r}
-		return use()
+			r.source = leaderSource{r}
+			return use()
+		})
 	})
 }
 

@@ -2,11 +2,13 @@ package brokers
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -252,4 +254,39 @@ func TestNATSReplicasAnswerNoOlderThanTheLeader(t *testing.T) {
 		}
 		previous = at
 	}
+}
+
+// All at once, the replies would take several times as long as a read may.
+func TestNATSReadsOfManyRoomsDoNotCrowdEachOtherOut(t *testing.T) {
+	eachWayToRead(t, 10, func(t *testing.T, d distantLog) {
+		const rooms, size = 60, 20_000
+		d.settle() // makes the stream
+		for room := range rooms {
+			d.store(fmt.Sprint(room), strings.Repeat("x", size))
+		}
+		d.settle()
+		d.reader.read("settled", newest, 0)
+		d.proxy.SetRate(2 << 20)
+		before := d.proxy.Received()
+		var reading sync.WaitGroup
+		for room := range rooms {
+			reading.Go(func() {
+				for d.proxy.Received()-before < 5*rooms*size {
+					ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+					_, err := d.reader.Link.(broker.PagedLink).ReadPage(ctx, fmt.Sprint(room), newest, 0, 1<<20, d.reader.keep)
+					if cancel(); !errors.Is(err, context.DeadlineExceeded) {
+						if err != nil {
+							t.Error(err)
+						}
+						return
+					}
+				}
+				t.Errorf("room %d is not read after five times the bytes of all rooms", room)
+			})
+		}
+		reading.Wait()
+		if read := d.proxy.Received() - before; read < rooms*size {
+			t.Errorf("only %d bytes were read, so the connection was never crowded", read)
+		}
+	})
 }
