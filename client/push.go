@@ -52,7 +52,7 @@ func decoding[Data any](c *Client, handle func(Data, Origin)) func(json.RawMessa
 func (c *Client) push(e envelope) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch room := c.rooms[e.Room]; {
+	switch room := c.followed(e.Room); {
 	case e.Room != "" && e.Event == eventLeft:
 		c.takenOut(e.Room)
 	case e.Room != "" && e.Event == eventPresence:

@@ -51,7 +51,7 @@ func (n *Conn) receive(e envelope) {
 	case strings.HasPrefix(e.ID, leavePrefix):
 		if e.err() == nil { // a released server refuses the event
 			c.mu.Lock()
-			c.leaveDone(e.ID)
+			c.leaveDone(e)
 			c.mu.Unlock()
 		}
 	case !strings.HasPrefix(e.ID, sendPrefix):

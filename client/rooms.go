@@ -6,19 +6,36 @@ import (
 )
 
 // sharedRoom is the follows of one room, which the server sees as one. A room without
-// any is silent until the connection ends. Client.mu guards it, and all in this file needs that.
+// any is silent for as long as the server may send it. Client.mu guards it, and all in this file needs that.
 type sharedRoom struct {
 	follows []*Room // the first serves the client's own hooks; replaced, never changed
-	seated  bool    // the server has this connection follow the room
-	leaveID string  // of the latest leave event
+	place   place
+	leaveID string // of the latest leave event
 	// While it is silent, that of the follow whose end made it so.
 	leavingSince time.Time
 	// Until this time, "left" may come from a leave route that a newer follow overtook.
 	ownLeaveUntil time.Time
 }
 
+// place is what a connection is in a room, as far as its client knows.
+type place uint8
+
+const (
+	unknown  place = iota // it may be a member
+	follower              // until the client sends the leave event
+	outside               // so what comes of the room now is for a new Join
+)
+
+// followed returns nil for a room whose frames need no follow, and none stops.
+func (c *Client) followed(name string) *sharedRoom {
+	if room := c.rooms[name]; room != nil && room.place != outside {
+		return room
+	}
+	return nil
+}
+
 func (c *Client) isSilent(name string) bool {
-	room := c.rooms[name]
+	room := c.followed(name)
 	return room != nil && len(room.follows) == 0
 }
 
@@ -32,7 +49,7 @@ func (c *Client) seat(r *Room, reply envelope) {
 	} else if len(room.follows) == 0 && r.request.behind.After(room.leavingSince) {
 		room.ownLeaveUntil = r.request.behind.Add(c.options.Timeout)
 	}
-	room.seated = true
+	room.place = follower
 	for _, other := range room.follows {
 		if other.accepted() && other.received == reply.Pos {
 			other.enter(live)
@@ -66,8 +83,8 @@ func (c *Client) leaveSilentRooms() {
 		return
 	}
 	for name, room := range c.rooms {
-		if room.seated && len(room.follows) == 0 {
-			room.seated, room.leaveID = false, c.newID(leavePrefix)
+		if room.place == follower && len(room.follows) == 0 {
+			room.place, room.leaveID = unknown, c.newID(leavePrefix)
 			// In the client's queue, it stays behind what was sent before Stop.
 			c.queue.push(&outgoing{kind: control, frame: envelope{ID: room.leaveID, Room: name, Event: eventLeave}.encode()})
 			c.wakeWriter()
@@ -75,11 +92,18 @@ func (c *Client) leaveSilentRooms() {
 	}
 }
 
-// leaveDone takes the answer of a server that knows the leave event.
-func (c *Client) leaveDone(id string) {
+// leaveDone takes the answer of a server that knows the leave event. It also forgets
+// the rooms that were left too long ago for a leave route to be running.
+func (c *Client) leaveDone(answer envelope) {
 	for name, room := range c.rooms {
-		if room.leaveID == id && len(room.follows) == 0 {
+		switch {
+		case room.place == outside && time.Since(room.leavingSince) > c.options.Timeout:
+			delete(c.rooms, name)
+		case room.leaveID == answer.ID && len(room.follows) == 0:
 			c.dropPresence(name)
+			if answer.Room == "" && room.place == unknown {
+				room.place = outside
+			}
 		}
 	}
 }
@@ -91,7 +115,10 @@ func (c *Client) takenOut(name string) {
 	if room == nil {
 		return
 	}
-	room.seated = false
+	room.place = unknown
+	if len(room.follows) == 0 {
+		room.place = outside
+	}
 	for _, r := range room.follows {
 		if r.accepted() && time.Now().Before(room.ownLeaveUntil) {
 			r.ask()

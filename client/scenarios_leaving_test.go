@@ -45,6 +45,15 @@ var leavingScenarios = []scenario{
 		f.publish("a", 1)
 		room.expect("a 1")
 	}},
+	{"a room that was stopped is heard again after a Join", func(s *stage) {
+		f := serveForum(s, 10)
+		u := s.connect(settings{})
+		u.started("a").stop()
+		f.awaitMembers("a", 0)
+		u.request("/join", "a").expect("reply null")
+		f.publish("a", 1)
+		u.messages.expect("1")
+	}},
 	{"a page is left and opened again, time after time", func(s *stage) { playReopening(s, "") }},
 	{"a page is reopened behind a send to a slow leave route", func(s *stage) { playReopening(s, "send") }},
 	{"a page is reopened behind a request to a slow leave route", func(s *stage) { playReopening(s, "request") }},

@@ -92,7 +92,7 @@ export class Connection {
     if (id.startsWith(PROBE_PREFIX)) return this.watchdog?.answered(event === "pong");
 
     const error = replyError(envelope);
-    if (id.startsWith(LEAVE_PREFIX)) return rooms.leaveAnswered(id, !error);
+    if (id.startsWith(LEAVE_PREFIX)) return rooms.leaveAnswered(envelope, !error);
     if (id.startsWith(SEND_PREFIX)) return error ? hooks.report(error) : rooms.receive(envelope);
     if (!id.startsWith(REQUEST_PREFIX)) return this.#answer(id, data);
 

@@ -13,9 +13,10 @@ import { backoff } from "./settings.js";
 /** @import { Session } from "./session.js" */
 
 /**
- * The follows of one room, which the server sees as one. A room without any is silent until the connection ends.
+ * The follows of one room, which the server sees as one. A room without any is silent for as long as the server may send it.
  * @typedef {object} SharedRoom
  * @property {Set<Follow>} follows the first serves the client's own hooks
+ * @property {"unknown" | "follower" | "outside"} place what the connection is in the room, as far as the client knows
  * @property {number} leavingSince while it is silent, that of the follow whose stop made it so
  * @property {number} ownLeaveUntil till then, "left" may come from a leave route that a newer follow overtook
  */
@@ -32,8 +33,6 @@ export class Rooms {
   #follows = new Set();
   /** @type {Map<string, SharedRoom>} By name. */
   #rooms = new Map();
-  /** @type {Set<string>} The rooms that the server has this connection follow. */
-  #seated = new Set();
   /** @type {Map<string, string>} The rooms of unanswered leave events, by id. */
   #leaving = new Map();
 
@@ -73,10 +72,11 @@ export class Rooms {
 
   disconnect() {
     const listed = this.#presence.rooms().filter((name) => !this.#isSilent(name));
-    for (const held of [this.#presence, this.#early, this.#seated, this.#leaving]) held.clear();
+    for (const held of [this.#presence, this.#early, this.#leaving]) held.clear();
     for (const follow of this.#follows) follow.enter("asking");
     for (const [name, room] of this.#rooms) {
       if (room.follows.size === 0) this.#rooms.delete(name);
+      room.place = "unknown";
       room.ownLeaveUntil = -Infinity;
     }
     for (const name of listed) this.#presence.announceEnd(name);
@@ -92,15 +92,26 @@ export class Rooms {
       return this.#isSilent(name) || this.#presence.announce(name);
     }
     if (!name || !pos || id) return this.#deliver(frame);
-    const room = this.#rooms.get(name);
+    const room = this.#followed(name);
     return room ? this.#share(frame, [...room.follows]) : this.#early.add(frame);
   }
 
-  /** @param {string} id of a leave event @param {boolean} done false on a server that knows no such event */
-  leaveAnswered(id, done) {
-    const name = this.#leaving.get(id);
+  /** @param {Envelope} answer to a leave event @param {boolean} done false on a server that knows no such event */
+  leaveAnswered({ id, room: stays }, done) {
+    const name = this.#leaving.get(id) ?? "";
     this.#leaving.delete(id);
-    if (name && done && this.#isSilent(name)) this.#presence.drop(name);
+    this.#forgetLeftRooms();
+    const room = this.#rooms.get(name);
+    if (!room || !done || room.follows.size > 0) return;
+    this.#presence.drop(name);
+    if (!stays && room.place === "unknown" && ![...this.#leaving.values()].includes(name)) room.place = "outside";
+  }
+
+  /** Forgets those that were left too long ago for a leave route to be running. */
+  #forgetLeftRooms() {
+    for (const [name, { place, leavingSince }] of this.#rooms) {
+      if (place === "outside" && performance.now() - leavingSince > this.#session.settings.timeout) this.#rooms.delete(name);
+    }
   }
 
   /** Hands a frame to the client's own hooks. @param {Envelope} frame */
@@ -122,9 +133,15 @@ export class Rooms {
     }
   }
 
+  /** Undefined for a room whose frames need no follow, and none stops. @param {string} name */
+  #followed(name) {
+    const room = this.#rooms.get(name);
+    return room?.place === "outside" ? undefined : room;
+  }
+
   /** @param {string} name */
   #isSilent(name) {
-    return this.#rooms.get(name)?.follows.size === 0;
+    return this.#followed(name)?.follows.size === 0;
   }
 
   /** @param {Follow} follow */
@@ -190,10 +207,12 @@ export class Rooms {
    * @param {Follow} follow @param {Envelope} reply @param {number} behind
    */
   #seat(follow, { room: name, pos }, behind) {
-    const room = this.#rooms.get(name) ?? { follows: new Set(), leavingSince: follow.leavingSince, ownLeaveUntil: -Infinity };
-    if (this.#isSilent(name) && behind >= room.leavingSince) room.ownLeaveUntil = behind + this.#session.settings.timeout;
+    const known = this.#rooms.get(name);
+    /** @type {SharedRoom} */
+    const room = known ?? { follows: new Set(), place: "follower", leavingSince: follow.leavingSince, ownLeaveUntil: -Infinity };
+    if (known?.follows.size === 0 && behind >= room.leavingSince) room.ownLeaveUntil = behind + this.#session.settings.timeout;
     this.#rooms.set(name, room);
-    this.#seated.add(name);
+    room.place = "follower";
     for (const other of room.follows) {
       if (!other.isAccepted) continue;
       if (other.position === pos) other.enter("live");
@@ -210,12 +229,13 @@ export class Rooms {
 
   /** @param {string} name */
   #takenOut(name) {
-    this.#seated.delete(name);
     const wasListed = this.presenceOf(name);
     this.#presence.drop(name);
     if (wasListed) this.#presence.announceEnd(name);
     const room = this.#rooms.get(name);
-    if (!room || room.follows.size === 0) return;
+    if (!room) return;
+    room.place = room.follows.size === 0 ? "outside" : "unknown";
+    if (room.place === "outside") return;
     const follows = [...room.follows].filter(({ isAccepted }) => isAccepted);
     if (performance.now() < room.ownLeaveUntil) return follows.forEach((follow) => this.#ask(follow));
     for (const follow of follows) this.#fail(follow, new ReplyError(`the server took this client out of the room ${name}`, [], "left"));
@@ -225,10 +245,10 @@ export class Rooms {
   /** Waits while any follow is asking: it may be for the same room, and the leave would undo it. */
   #leaveSilentRooms() {
     for (const { state } of this.#follows) if (state === "asking") return;
-    for (const name of this.#seated) {
-      if (!this.#isSilent(name)) continue;
+    for (const [name, room] of this.#rooms) {
+      if (room.place !== "follower" || room.follows.size > 0) continue;
       const id = LEAVE_PREFIX + this.#session.nextID();
-      this.#seated.delete(name);
+      room.place = "unknown";
       this.#leaving.set(id, name);
       this.#session.connection?.tell({ id, room: name, event: "leave" });
     }

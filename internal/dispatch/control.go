@@ -141,9 +141,14 @@ func (s *Socket) pong(format *protocol.Codec, t protocol.Type, id codecs.ID) {
 	s.answerEvent(format, t, codecs.Header{ID: id, Event: protocol.EventPong})
 }
 
+// unfollow names the room in its answer if the connection stays a member.
 func (s *Socket) unfollow(format *protocol.Codec, t protocol.Type, leave *codecs.Envelope) {
-	s.endpoint.hub.Unfollow(&s.member, string(leave.Room))
-	s.answerEvent(format, t, codecs.Header{ID: idOf(leave)})
+	answer, room := codecs.Header{ID: idOf(leave)}, string(leave.Room)
+	s.endpoint.hub.Unfollow(&s.member, room)
+	if s.member.In(room) {
+		answer.Room = room
+	}
+	s.answerEvent(format, t, answer)
 }
 
 // answerEvent never waits. A client whose write queue is full has plenty else to hear.
