@@ -1,9 +1,14 @@
 package router
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
+
+	"github.com/pollmux/pollmux/internal/dispatch"
 )
+
+var errNotFollowed = errors.New("pollmux: the handler of router.Follow returned nil without calling Context.Follow")
 
 // following is a typed handler whose out is what a room publishes, and not a reply.
 type following struct{ typed }
@@ -30,6 +35,9 @@ func Follow[Message, In any](handler func(c *Context, in In, since string) error
 		in, err := read(c)
 		if err == nil {
 			err = handler(c, in, from.Since)
+		}
+		if err == nil && c.Error == nil && !(*dispatch.Context)(c).Replied() {
+			err = errNotFollowed
 		}
 		if err != nil {
 			c.Error = err

@@ -16,7 +16,8 @@ type FollowOption = ctx.FollowOption
 
 // Backlog makes a Follow without a position begin up to n messages back, as a chat
 // shows recent lines to a newcomer. It gives fewer if the room's history has no
-// more, or if they would fill half of the connection's write queue.
+// more, if they would fill half of the connection's write queue, or if the broker is too
+// slow to bring them.
 func Backlog(n int) FollowOption { return ctx.Backlog(n) }
 
 // FromStart makes a Follow without a position begin with the room's first message, or

@@ -43,6 +43,18 @@ func TestTypedDecodesRepliesAndReportsErrors(t *testing.T) {
 	wantNothingMore(t, client)
 }
 
+func TestFollowRouteThatDoesNotReplyIsAnError(t *testing.T) {
+	ws := pingRouter(t)
+	ws.Bind("/forgets", router.Follow[int](func(*router.Context, struct{}, string) error { return nil }))
+	ws.Bind("/replies", router.Follow[int](func(c *router.Context, _ struct{}, _ string) error { return c.Reply(1) }))
+	client := routertest.Dial(t, ws)
+	if m := client.Call("/forgets", nil); !strings.Contains(string(m.Data), "without calling Context.Follow") {
+		t.Errorf("got %s", m)
+	}
+	wantData(t, client.Call("/replies", nil), `1`)
+	wantNothingMore(t, client)
+}
+
 func TestTypedErrorsReachErrorMiddleware(t *testing.T) {
 	ws := pingRouter(t)
 	ws.Use(func(c *router.Context) {

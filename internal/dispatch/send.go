@@ -36,6 +36,9 @@ func (c *Context) Reply(data any) (err error) {
 	return err
 }
 
+// Replied reports whether the client has had its answer.
+func (c *Context) Replied() bool { return c.has(replied) }
+
 // replyID returns the id that an answer to the message carries.
 func (c *Context) replyID() codecs.ID {
 	_, id := c.forReply()
