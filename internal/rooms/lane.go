@@ -84,12 +84,13 @@ func (s *shard) remove(index int32) {
 	s.members.Pop()
 }
 
-// before copies the members just before index end, and returns how many are before those.
+// before copies the members just before index end, the last first, and returns how many
+// are before those. A walk in one direction lets the processor fetch ahead.
 func (s *shard) before(end int, into *[membersPerStep]*member) (members []*member, left int) {
 	end = min(end, s.members.Len())
 	left = max(end-len(into), 0)
 	for i := range end - left {
-		into[i] = *s.members.At(left + i)
+		into[i] = *s.members.At(end - 1 - i)
 	}
 	return into[:end-left], left
 }
