@@ -85,7 +85,9 @@ func (c *Conn) markClosed(e *protocol.Ending) {
 		c.group.open.Add(-1)
 		c.countOpen(-1)
 	}
-	x.contexts.cancelAll()
+	if x.contexts != nil {
+		x.contexts.cancelAll()
+	}
 	x.session.signal()
 	x.output.Load().nudge()
 }
@@ -95,10 +97,11 @@ func (c *Conn) markClosed(e *protocol.Ending) {
 // EndInput says that the client's messages end here, and how the connection is to close
 // once they have been handled. Only the first call counts. It is for Transport.Read and Tick.
 func (c *Conn) EndInput(e *protocol.Ending) (first bool) {
-	if c.inputEnded {
+	x := Need(&c.extras)
+	if x.inputEnd != nil {
 		return false
 	}
-	c.inputEnded, c.needTransient().ending = true, e
+	x.inputEnd = e
 	c.update(func(s *schedule.Schedule, now time.Duration) { s.EndInput(now) })
 	return true
 }
@@ -106,7 +109,7 @@ func (c *Conn) EndInput(e *protocol.Ending) (first bool) {
 // closeForClient answers a client's close at once. After a fault the close is the
 // server's, and waits for what the close hooks send.
 func (c *Conn) closeForClient() {
-	c.markClosed(c.transient.ending)
+	c.markClosed(c.extras.Load().inputEnd)
 	if c.Ending().ByClient {
 		c.sendClose()
 	}

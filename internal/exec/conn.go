@@ -25,11 +25,10 @@ type Conn struct {
 	transport Transport
 
 	// Owned by the loop.
-	transient  *transient // nil while there is nothing in it
-	output     outputState
-	inputEnded bool
-	paused     bool // input is waiting for us, not we for it
-	stopping   bool // the schedule has been told of a shutdown
+	transient *transient // nil while there is nothing in it
+	output    outputState
+	paused    bool // input is waiting for us, not we for it
+	stopping  bool // the schedule has been told of a shutdown
 
 	facts    atomic.Uint32            // a set of fact
 	mu       sync.Mutex               // never held while calling app
@@ -60,10 +59,9 @@ type activity struct {
 
 // transient is the loop's state that an idle connection does without.
 type transient struct {
-	greeting []byte           // until it is sent
-	ending   *protocol.Ending // how the input ended, which waits for the messages before it
-	heldIn   int              // bytes of input counted in group.buffered
-	waitsAt  *gate            // while its hooks wait for their turn
+	greeting []byte // until it is sent
+	heldIn   int    // bytes of input counted in group.buffered
+	waitsAt  *gate  // while its hooks wait for their turn
 
 	passed    int   // steps of input taken while the write queue was long
 	takenSeen int64 // output.taken when passed was last reset
@@ -84,7 +82,7 @@ func (c *Conn) needTransient() *transient {
 // dropTransient frees c.transient if nothing in it is needed any more.
 func (c *Conn) dropTransient(now time.Duration) {
 	p := c.transient
-	if p != nil && p.ending == nil && p.heldIn == 0 && p.waitsAt == nil && !c.paused && !c.queueIsLong() && max(p.allowance, p.wakeAt) < now {
+	if p != nil && p.heldIn == 0 && p.waitsAt == nil && !c.paused && !c.queueIsLong() && max(p.allowance, p.wakeAt) < now {
 		c.transient = nil
 	}
 }
@@ -94,7 +92,9 @@ type extras struct {
 	// Guarded by Conn.mu.
 	end       *protocol.Ending // set with closed
 	closeSent bool
-	contexts  contexts
+	contexts  *contexts // nil until the application asks for one
+
+	inputEnd *protocol.Ending // waits for the messages before it; owned by the loop
 
 	session *Session // fixed before the first Job
 	output  atomic.Pointer[output]
@@ -142,7 +142,7 @@ func (c *Conn) OnReady(t *netpoll.Turn) {
 		c.checkExpiry(x)
 	}
 	if grace := c.group.grace.Load(); grace != nil {
-		c.stop(*grace)
+		c.stop(grace)
 	}
 	if !c.serve(t) {
 		return

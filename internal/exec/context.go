@@ -25,14 +25,22 @@ type contexts struct {
 	free []*Scope
 }
 
-// newScope needs mu.
+// needContexts and newScope need mu.
+func (c *Conn) needContexts() *contexts {
+	x := Need(&c.extras)
+	if x.contexts == nil {
+		x.contexts = new(contexts)
+	}
+	return x.contexts
+}
+
 func (c *Conn) newScope() *Scope {
 	s := new(Scope)
 	s.Context, s.cancel = context.WithCancel(context.Background())
 	if c.Closed() {
 		s.cancel()
 	} else {
-		known := &Need(&c.extras).contexts
+		known := c.needContexts()
 		known.all = append(known.all, s)
 	}
 	return s
@@ -42,7 +50,7 @@ func (c *Conn) newScope() *Scope {
 func (c *Conn) Scope() *Scope {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	known := &Need(&c.extras).contexts
+	known := c.needContexts()
 	if known.own == nil {
 		known.own = c.newScope()
 		c.set(watched)
@@ -77,7 +85,7 @@ func (c *Conn) wakeIfStopping() {
 func (c *Conn) Value(key any) any {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if x := c.extras.Load(); x != nil && x.contexts.own != nil {
+	if x := c.extras.Load(); x != nil && x.contexts != nil && x.contexts.own != nil {
 		return x.contexts.own.Value(key)
 	}
 	return nil
@@ -95,7 +103,7 @@ func (r *Run) Scope() *Scope {
 	if r.scope != nil || r.task.State() == schedule.Returned {
 		return r.scope
 	}
-	known := &Need(&c.extras).contexts
+	known := c.needContexts()
 	if last := len(known.free) - 1; last >= 0 {
 		r.scope, known.free = known.free[last], known.free[:last]
 	} else {
@@ -109,7 +117,7 @@ func (r *Run) Scope() *Scope {
 // returnScope needs conn.mu.
 func (r *Run) returnScope() {
 	if r.scope != nil && r.scope.Err() == nil {
-		known := &Need(&r.conn.extras).contexts
+		known := r.conn.needContexts()
 		known.free = append(known.free, r.scope)
 	}
 	r.scope = nil

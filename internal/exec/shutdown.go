@@ -22,8 +22,8 @@ type Plan struct {
 	Grace, MinGrace time.Duration
 }
 
-func (p Plan) graceFrom(now time.Duration) schedule.Grace {
-	return schedule.Grace{Age: p.Grace, NotBefore: now + p.MinGrace}
+func (p Plan) graceFrom(now time.Duration) *schedule.Grace {
+	return &schedule.Grace{Age: p.Grace, NotBefore: now + p.MinGrace}
 }
 
 // Shutdown refuses new connections, and stops the open ones: each takes no more
@@ -48,7 +48,7 @@ func (g *Group) Shutdown(plan Plan) <-chan struct{} {
 }
 
 func (g *Group) stopAll(plan Plan) {
-	g.grace.Store(new(plan.graceFrom(Now())))
+	g.grace.Store(plan.graceFrom(Now()))
 	g.pool.Each(func(conn *netpoll.Conn) {
 		if m, ok := conn.Handler().(Member); ok && m.Group() == g {
 			conn.Wake()
@@ -91,7 +91,7 @@ func (g *Group) stopInRounds(plan Plan) {
 }
 
 // stop runs on the loop.
-func (c *Conn) stop(grace schedule.Grace) {
+func (c *Conn) stop(grace *schedule.Grace) {
 	if !c.stopping {
 		c.stopping = true
 		c.update(func(s *schedule.Schedule, now time.Duration) { s.Shutdown(grace, now) })

@@ -31,10 +31,10 @@ type Grace struct {
 	NotBefore time.Duration
 }
 
-// Shutdown reports that the server wants the connection to end when its work has.
-func (s *Schedule) Shutdown(grace Grace, now time.Duration) {
+// Shutdown reports that the server wants the connection to end when its work has. It keeps grace.
+func (s *Schedule) Shutdown(grace *Grace, now time.Duration) {
 	if s.phase == Open {
-		s.phase, s.grace, s.moved = Stopping, &grace, now
+		s.phase, s.grace, s.moved = Stopping, grace, now
 	}
 }
 

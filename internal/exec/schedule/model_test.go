@@ -392,7 +392,7 @@ func (w *world) end(how int) {
 		w.s.EndInput(w.now)
 	case how == 1 && w.grace == nil:
 		w.grace = &schedule.Grace{Age: w.duration() + ms, NotBefore: w.now + time.Second}
-		w.s.Shutdown(*w.grace, w.now)
+		w.s.Shutdown(w.grace, w.now)
 	case how == 2:
 		w.refused, w.barred = true, true
 		w.cancelAll()

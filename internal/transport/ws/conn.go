@@ -6,6 +6,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/buffer"
 	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/internal/transport/ws/frame"
@@ -136,7 +137,9 @@ func (w *Conn) Close(end *protocol.Ending) {
 		w.conn.Net().Close()
 		return
 	}
-	w.conn.Net().CloseWrite(frame.AppendClose(nil, end.Code, end.Reason))
+	last := buffer.Get(frame.MaxClose)
+	w.conn.Net().CloseWrite(frame.AppendClose(last.B, end.Code, end.Reason))
+	last.Release()
 	w.closeIfBothEnded()
 }
 

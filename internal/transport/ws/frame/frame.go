@@ -27,7 +27,9 @@ const (
 
 const (
 	// MaxHeader is the longest header of a frame from a server.
-	MaxHeader  = 10
+	MaxHeader = 10
+	// MaxClose is the longest Close frame from a server.
+	MaxClose   = 2 + maxControl
 	maxControl = 125
 
 	finBit        = 0x80
