@@ -90,10 +90,11 @@ func TestLeaveUndoesOnlyAFollowAndComesAfterIt(t *testing.T) {
 		ws.Use(sleepThenNext(5*time.Millisecond), json.Middleware())
 		ws.Bind("/follow/:room", func(c *router.Context) error { return c.Follow(c.Params().Get("room"), "") })
 		c := wstest.Serve(t, tr, ws).Dial(t)
+		answers := []string{`{"id":2}`, `{"id":2,"room":"user"}`}
 		for room, members := range map[string]int{"news": 0, "user": 1} {
 			c.Send(request(1, "/follow/"+room), text(`{"id":2,"room":"`+room+`","event":"leave"}`))
 			c.Next()
-			if c.Expect(text(`{"id":2}`)); ws.Members(room) != members {
+			if c.Expect(text(answers[members])); ws.Members(room) != members {
 				t.Errorf("%s has %d members", room, ws.Members(room))
 			}
 		}
