@@ -31,9 +31,18 @@ func (s service) greetAfter(ctx context.Context, commands ...goredis.Cmder) gree
 	if s.single == nil {
 		return greet(ctx, s.client.Pipeline(), commands)
 	}
-	conn := s.single.Conn()
+	conn := s.takeConn()
 	defer conn.Close()
 	return greetOrHangUp(ctx, conn, commands)
+}
+
+// takeConn returns a connection of the single client's pool. A Conn changes its client's
+// options without that client's lock, so it gets a copy of them, which WithTimeout makes.
+func (s service) takeConn() *goredis.Conn {
+	options := s.single.Options()
+	own := s.single.WithTimeout(options.ReadTimeout)
+	own.Options().WriteTimeout = options.WriteTimeout
+	return own.Conn()
 }
 
 // greetOrHangUp ends a connection to a replica, so that the pool dials the address again.
@@ -85,7 +94,7 @@ func (l *link) leaveReplica(ctx context.Context, cause error) error {
 	if l.single != nil && l.dropping.TryLock() {
 		defer l.dropping.Unlock()
 		for range l.single.PoolStats().IdleConns {
-			conn := l.single.Conn()
+			conn := l.takeConn()
 			defer conn.Close() // not before the last, or the pool would give this one again
 			greetOrHangUp(ctx, conn, nil)
 		}

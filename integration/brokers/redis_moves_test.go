@@ -236,3 +236,22 @@ func TestRedisRefusalDoesNotUseUpAKey(t *testing.T) {
 		c.expect(text)
 	}
 }
+
+// It is for the race detector: a client's first connections change its options.
+func TestRedisClientIsNewToManyPublishersAtOnce(t *testing.T) {
+	t.Parallel()
+	server := servers.StartRedis(t)
+	for range 20 {
+		link := redis.New(server.Client(goredis.Options{})).Open(func(string, []byte) {})
+		var publishing sync.WaitGroup
+		for range 16 {
+			publishing.Go(func() {
+				if err := link.Publish(t.Context(), "room", packetOf("x")); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		publishing.Wait()
+		link.Close()
+	}
+}
