@@ -82,8 +82,11 @@ var leavingScenarios = []scenario{
 // playReopening stops a follow, calls a leave route with op if there is one, and follows again at once.
 func playReopening(s *stage, op string) {
 	f := serveForum(s, 100)
-	left := make(chan struct{}, 1)
+	leaving, left := make(chan struct{}, 1), make(chan struct{}, 1)
 	f.Bind("/slow-leave", func(c *router.Context) {
+		if op == "request" {
+			leaving <- struct{}{}
+		}
 		time.Sleep(3 * time.Millisecond)
 		c.Leave("a")
 		left <- struct{}{}
@@ -99,7 +102,7 @@ func playReopening(s *stage, op string) {
 			u.call(command{Op: op, Path: "/slow-leave"})
 		}
 		if op == "request" {
-			time.Sleep(time.Millisecond) // the Go driver sends it from a goroutine
+			s.await("the leave route has begun", leaving) // the Go driver sends it from a goroutine
 		}
 		room = u.started("a")
 		if op != "" {
