@@ -79,6 +79,9 @@ func (n *network) relay(w *wire, from, to net.Conn) {
 		}
 		if bytes.Contains(buffer[:count], []byte("pollmux=open")) {
 			n.hushed.Store(false)
+			if !w.silent.Load() {
+				n.breakSilentWires()
+			}
 		} else if n.hushed.Load() {
 			w.silent.Store(true)
 		}
@@ -90,6 +93,18 @@ func (n *network) relay(w *wire, from, to net.Conn) {
 			return
 		case !silent:
 			_, _ = to.Write(buffer[:count])
+		}
+	}
+}
+
+// breakSilentWires keeps a new session's poll off the dead connections of a client's pool.
+// Only a probe would find that out, and some scenarios put theirs off.
+func (n *network) breakSilentWires() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, w := range n.wires {
+		if w.silent.Load() {
+			w.client.Close()
 		}
 	}
 }
