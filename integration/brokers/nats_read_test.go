@@ -18,6 +18,7 @@ import (
 	"github.com/pollmux/pollmux/broker"
 	"github.com/pollmux/pollmux/broker/nats"
 	"github.com/pollmux/pollmux/integration/internal/servers"
+	"github.com/pollmux/pollmux/internal/tools/need"
 )
 
 // natsUser has the rights that docs/brokers.md lists, less some.
@@ -258,6 +259,9 @@ func TestNATSReplicasAnswerNoOlderThanTheLeader(t *testing.T) {
 
 // All at once, the replies would take several times as long as a read may.
 func TestNATSReadsOfManyRoomsDoNotCrowdEachOtherOut(t *testing.T) {
+	if need.UnderRace() {
+		t.Skip("the race detector makes even one read take too long")
+	}
 	eachWayToRead(t, 10, func(t *testing.T, d distantLog) {
 		const rooms, size = 60, 20_000
 		d.settle() // makes the stream
@@ -266,13 +270,13 @@ func TestNATSReadsOfManyRoomsDoNotCrowdEachOtherOut(t *testing.T) {
 		}
 		d.settle()
 		d.reader.read("settled", newest, 0)
-		d.proxy.SetRate(2 << 20)
+		d.proxy.SetRate(1 << 20)
 		before := d.proxy.Received()
 		var reading sync.WaitGroup
 		for room := range rooms {
 			reading.Go(func() {
 				for d.proxy.Received()-before < 5*rooms*size {
-					ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+					ctx, cancel := context.WithTimeout(t.Context(), 400*time.Millisecond)
 					_, err := d.reader.Link.(broker.PagedLink).ReadPage(ctx, fmt.Sprint(room), newest, 0, 1<<20, d.reader.keep)
 					if cancel(); !errors.Is(err, context.DeadlineExceeded) {
 						if err != nil {

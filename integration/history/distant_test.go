@@ -127,7 +127,9 @@ func TestCompressedReplayMayComeFromALongerLog(t *testing.T) {
 		a := c.node()
 		since := a.position("room")
 		a.fill("room", 50, 20_000)
-		c.node().follower("room", since, "start").skip(50)
+		f := c.node().connect(asJSON)
+		f.followUntilStarted(followRequest{Room: "room", Since: since}) // compressing it is slow under the race detector
+		f.skip(50)
 	})
 }
 
