@@ -17,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pollmux/pollmux/internal/tools/need"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -308,9 +309,13 @@ func TestEventStreamRefusals(t *testing.T) {
 
 func TestSlowReaderOfEventsIsDroppedAndOthersGetEverything(t *testing.T) {
 	t.Parallel()
+	timeout := 2 * time.Second
+	if need.UnderRace() {
+		timeout = time.Hour // the process may pause for longer than that, which drops the quick reader too
+	}
 	for _, name := range []string{"http", "tls", "http2"} {
-		s := serveEvents(t, eventWays[name], router.WithMaxWriteQueue(256<<10), router.WithWriteTimeout(2*time.Second))
-		_, quick := s.open("room=a"), s.open("room=a")
+		s := serveEvents(t, eventWays[name], router.WithMaxWriteQueue(256<<10), router.WithWriteTimeout(timeout))
+		slow, quick := s.open("room=a"), s.open("room=a")
 		for i := 0; s.ws.Members("a") == 2; i++ {
 			value := strconv.Itoa(i) + filler(64<<10)
 			s.publish("a", value)
@@ -318,6 +323,9 @@ func TestSlowReaderOfEventsIsDroppedAndOthersGetEverything(t *testing.T) {
 			expectQueuedAtMost(t, s.ws, 1<<20)
 		}
 		quick.close()
+		if need.UnderRace() {
+			slow.close()
+		}
 		wstest.Until(t, "the slow reader's queue is freed", func() bool { return s.ws.Stats().QueuedBytes == 0 })
 	}
 }
