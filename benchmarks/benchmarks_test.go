@@ -103,6 +103,19 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
+// The ranks are those of the sign test's tables.
+func TestMedianBounds(t *testing.T) {
+	for rounds, want := range map[int][2]float64{0: {}, 5: {}, 6: {1, 6}, 9: {2, 8}, 12: {3, 10}, 20: {6, 15}, 100: {40, 61}} {
+		ranks := make([]float64, rounds)
+		for i := range ranks {
+			ranks[i] = float64(i + 1)
+		}
+		if low, high, found := medianBounds(ranks); [2]float64{low, high} != want || found != (rounds >= 6) {
+			t.Errorf("%d rounds: got %v to %v (%v), want %v", rounds, low, high, found, want)
+		}
+	}
+}
+
 func TestEveryTargetCanBeJudged(t *testing.T) {
 	for _, r := range allRows() {
 		result := rowResult{Samples: map[string]map[string][]float64{}}

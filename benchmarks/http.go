@@ -21,7 +21,7 @@ func measureHTTP(keepAlive bool) func(*trial) figures {
 	return func(t *trial) figures {
 		t.getPages(t.duration/5, keepAlive)
 		var pages int64
-		cpu := t.inTurns(func() { pages += t.getPages(t.duration/turns, keepAlive) })
+		cpu, _, _ := t.inTurns(t.turns(), func() { pages += t.getPages(t.duration/time.Duration(t.turns()), keepAlive) })
 		return figures{cpuPerRequest: per(cpu, pages) / 1e3}
 	}
 }

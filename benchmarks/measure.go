@@ -64,61 +64,58 @@ func latency(result load.Result, percentile float64) float64 {
 	return per(result.Latency(percentile), time.Millisecond)
 }
 
-// turns is how many parts a trial has, when the entrants of a round take turns.
-const turns = 6
+// The entrants of a round take turns of at most longestTurn, and at least fewestTurns each.
+const (
+	fewestTurns = 6
+	longestTurn = 100 * time.Millisecond
+)
+
+func (t *trial) turns() int { return max(int((t.duration+longestTurn-1)/longestTurn), fewestTurns) }
 
 // inTurns returns the CPU time of all parts, and of whatever the server put off
-// until between them.
-func (t *trial) inTurns(part func()) (cpu time.Duration) {
+// until between them. It also returns the server's status before and after.
+func (t *trial) inTurns(turns int, part func()) (cpu time.Duration, before, after status) {
 	t.yield()
-	t.ask(askBegin)
-	before := t.cpu()
+	before = t.ask(askBegin)
+	start := t.cpu()
 	for range turns {
 		part()
-		cpu = t.cpu() - before
+		cpu = t.cpu() - start
 		t.yield()
 	}
+	after = t.ask(askStatus)
 	t.ask(askEnd)
-	return cpu
+	return cpu, before, after
 }
 
-// measureCost runs the plan on warm connections. Each part ends with its last
-// reply, so the CPU time and the count cover the same messages.
-func measureCost(t *trial) figures {
+// measureCost runs the plan on warm connections, in turns with the other entrants.
+func measureCost(t *trial) figures { return measureParts(t, t.turns()) }
+
+// measureTraffic is measureCost without a break, for servers that are up one at a time.
+func measureTraffic(t *trial) figures { return measureParts(t, 1) }
+
+// measureParts ends each part with its last reply, so the CPU time and the count cover
+// the same messages.
+func measureParts(t *trial, parts int) figures {
 	fleet := t.dial(t.conns)
 	t.run(fleet, max(t.duration/5, t.warmUp))
 	var sum load.Result
-	cpu := t.inTurns(func() {
-		result := t.run(fleet, t.duration*time.Duration(max(t.stretch, 1))/turns)
-		if t.spec.Deflate && result.Compressed != result.Messages {
-			t.failf("only %d of %d replies came compressed", result.Compressed, result.Messages)
-		}
-		sum.Messages, sum.Elapsed = sum.Messages+result.Messages, sum.Elapsed+result.Elapsed
+	cpu, before, after := t.inTurns(parts, func() {
+		sum.Extend(t.run(fleet, t.duration*time.Duration(max(t.stretch, 1))/time.Duration(parts)))
 	})
-	return figures{cpuPerMessage: per(cpu, sum.Messages) / 1e3, perSecond: sum.PerSecond(), busy: 100 * per(cpu, sum.Elapsed)}
-}
-
-// measureTraffic is measureCost in one part, which also gives latencies and the
-// server's own counts.
-func measureTraffic(t *trial) figures {
-	fleet := t.dial(t.conns)
-	t.run(fleet, t.duration/5)
-
-	before, cpuBefore := t.ask(askBegin), t.cpu()
-	result := t.run(fleet, t.duration)
-	cpu, after := t.cpu()-cpuBefore, t.ask(askStatus)
-	t.ask(askEnd)
-
+	if t.spec.Deflate && sum.Compressed != sum.Messages {
+		t.failf("only %d of %d replies came compressed", sum.Compressed, sum.Messages)
+	}
 	f := figures{
-		cpuPerMessage:  per(cpu, result.Messages) / 1e3,
-		cpuPerDelivery: per(cpu, result.Messages) / 1e3,
-		perSecond:      result.PerSecond(),
-		busy:           100 * per(cpu, result.Elapsed),
-		perWrite:       per(result.Elapsed, result.Messages) / 1e6 * float64(t.conns*t.plan.Depth),
-		p50:            latency(result, 50),
-		p99:            latency(result, 99),
-		allocs:         per(after.Allocs-before.Allocs, result.Messages),
-		lockWaitRate:   1e6 * per(after.LockWaits, result.Messages),
+		cpuPerMessage:  per(cpu, sum.Messages) / 1e3,
+		cpuPerDelivery: per(cpu, sum.Messages) / 1e3,
+		perSecond:      sum.PerSecond(),
+		busy:           100 * per(cpu, sum.Elapsed),
+		perWrite:       per(sum.Elapsed, sum.Messages) / 1e6 * float64(t.conns*t.plan.Depth),
+		p50:            latency(sum, 50),
+		p99:            latency(sum, 99),
+		allocs:         per(after.Allocs-before.Allocs, sum.Messages),
+		lockWaitRate:   1e6 * per(after.LockWaits, sum.Messages),
 	}
 	if len(after.PerWorker) > 0 {
 		f[spread] = 100 * per(slices.Max(after.PerWorker), t.conns)
@@ -130,9 +127,9 @@ func measureTraffic(t *trial) figures {
 // shows that the server has finished setting the connection up.
 func measureConnect(t *trial) figures {
 	t.run(t.dial(firstConns), 0)
-	share := max(t.conns/turns, 1)
-	cpu := t.inTurns(func() { t.run(t.dial(share), 0) })
-	return figures{cpuPerConn: per(cpu, share*turns) / 1e3}
+	share := max(t.conns/fewestTurns, 1)
+	cpu, _, _ := t.inTurns(fewestTurns, func() { t.run(t.dial(share), 0) })
+	return figures{cpuPerConn: per(cpu, share*fewestTurns) / 1e3}
 }
 
 // measureRecovery covers all that a follower's return costs: the handshake, the

@@ -10,12 +10,12 @@ import (
 )
 
 // printRow shows each entrant's medians, and for the first metric also the range
-// over the rounds and the first entrant's ratio to it.
+// over the rounds, the first entrant's ratio to it, and how sure that ratio is.
 func printRow(w io.Writer, r row, result rowResult, took time.Duration) {
 	fmt.Fprintf(w, "\n%s: %s (%d rounds, %v)\n", r.name, r.title, result.rounds(), took.Round(time.Second))
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
 	lead, first := r.metrics[0], r.entrants[0].label
-	fmt.Fprintf(table, "\t%s\trange\t%s ÷ it\t", lead, first)
+	fmt.Fprintf(table, "\t%s\trange\t%s ÷ it\t95%% sure\t", lead, first)
 	for _, m := range r.metrics[1:] {
 		fmt.Fprintf(table, "%s\t", m)
 	}
@@ -28,8 +28,12 @@ func printRow(w io.Writer, r row, result rowResult, took time.Duration) {
 			continue
 		}
 		ratio, _ := result.ratio(lead, first, e.label)
-		fmt.Fprintf(table, "%s\t%s\t%s–%s\t%s\t", e.label, formatFigure(value),
-			formatFigure(samples[0]), formatFigure(samples[len(samples)-1]), formatFigure(ratio))
+		fmt.Fprintf(table, "%s\t%s\t%s–%s\t%.3f\t", e.label, formatFigure(value),
+			formatFigure(samples[0]), formatFigure(samples[len(samples)-1]), ratio)
+		if low, high, found := medianBounds(result.sortedRatios(lead, first, e.label)); found && e.label != first {
+			fmt.Fprintf(table, "%.3f–%.3f", low, high)
+		}
+		fmt.Fprint(table, "\t")
 		for _, m := range r.metrics[1:] {
 			fmt.Fprintf(table, "%s\t", result.cell(m, e.label))
 		}

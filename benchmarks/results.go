@@ -45,13 +45,33 @@ func (r rowResult) median(m metric, label string) (value float64, found bool) {
 
 // ratio is the median of the rounds' own ratios, so that a slow round cancels out.
 func (r rowResult) ratio(m metric, label, against string) (value float64, found bool) {
+	return middle(r.sortedRatios(m, label, against))
+}
+
+func (r rowResult) sortedRatios(m metric, label, against string) []float64 {
 	figures, bases := r.Samples[string(m)][label], r.Samples[string(m)][against]
 	ratios := make([]float64, min(len(figures), len(bases)))
 	for round := range ratios {
 		ratios[round] = figures[round] / bases[round]
 	}
 	slices.Sort(ratios)
-	return middle(ratios)
+	return ratios
+}
+
+// medianBounds returns two samples between which the true median lies, with a
+// confidence of 95% or more. That takes at least six.
+func medianBounds(sorted []float64) (low, high float64, found bool) {
+	n := len(sorted)
+	// The samples below the median are as many as the heads in n tosses of a coin.
+	exactly, atMost := math.Exp2(-float64(n)), 0.0
+	for heads := range n {
+		if atMost += exactly; atMost > 0.025 {
+			break
+		}
+		low, high, found = sorted[heads], sorted[n-1-heads], true
+		exactly *= float64(n-heads) / float64(heads+1)
+	}
+	return low, high, found
 }
 
 func middle(sorted []float64) (value float64, found bool) {

@@ -58,14 +58,14 @@ func (r row) times(rounds int) row {
 	return r
 }
 
-// besideBefore adds the other checkout's pollmux, which this one may trail by 5%.
+// besideBefore adds the other checkout's pollmux, which this one may trail by 3%.
 func (r row) besideBefore() row {
 	if r.entrants[0].label != pollmux {
 		return r
 	}
-	limit := 1.05
+	limit := 1.03
 	if r.metrics[0].higherIsBetter() {
-		limit = 0.95
+		limit = 0.97
 	}
 	r.entrants = append(r.entrants, r.entrants[0].as(before, pollmux))
 	r.targets = append(r.targets, ratio(r.metrics[0], limit, before))

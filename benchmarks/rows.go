@@ -113,7 +113,7 @@ func sleepRows() []row {
 	sleepRow := func(name, title string, e entrant) row {
 		return row{
 			name: name, title: title, entrants: e.on(pollmux, gws), rounds: 5,
-			measure: measureTraffic, metrics: []metric{cpuPerMessage, p99, p50, perSecond}, published: 2,
+			measure: measureCost, metrics: []metric{cpuPerMessage, p99, p50, perSecond}, published: 2,
 		}
 	}
 	return []row{
@@ -122,7 +122,7 @@ func sleepRows() []row {
 		{
 			name: "sleep-16", title: "16 such echoes in one write, on one connection", rounds: 5,
 			entrants: sleeping.at(1).with(func(e *entrant) { e.plan.Depth = 16 }).on(pollmux, gws),
-			measure:  measureTraffic, metrics: []metric{perWrite, cpuPerMessage},
+			measure:  measureCost, metrics: []metric{perWrite, cpuPerMessage},
 		},
 	}
 }

@@ -97,6 +97,19 @@ func (r Result) Latency(percentile float64) time.Duration {
 	return time.Duration(r.latency.ValueAtPercentile(percentile)) * time.Microsecond
 }
 
+// Extend adds a later run's time, correct messages and latencies, but not its errors.
+func (r *Result) Extend(later Result) {
+	r.Elapsed += later.Elapsed
+	r.Messages += later.Messages
+	r.Compressed += later.Compressed
+	if r.latency == nil {
+		r.latency = newHistogram()
+	}
+	if later.latency != nil {
+		r.latency.Merge(later.latency)
+	}
+}
+
 // tally is what a loop has seen since the recorder last came by.
 type tally struct {
 	elapsed                      time.Duration
