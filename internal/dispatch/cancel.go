@@ -75,9 +75,7 @@ func (c *Context) with(ctx context.Context) *Context {
 		details details
 		rare    rareDetails
 		scope   exec.Scope
-		origins rareDetails // for the lock of a forked message
 	})
-	c.edit().rare.CompareAndSwap(nil, &all.origins)
 	c.mark(forked)
 	all.scope.Context, all.rare.origin = ctx, c.origin()
 	all.rare.scope.Store(&all.scope)

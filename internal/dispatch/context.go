@@ -24,9 +24,9 @@ type Context struct {
 
 	// Each message allocates a Context, and each 16 bytes more cost 2% of a fast one.
 	socket *Socket
-	// job is recycled, perhaps for another client, and may be reached in three ways only:
-	// by a call that counts as live; through pin, which keeps it from being used again;
-	// and to get at the borrowed bytes, if they are not yet freed.
+	// job is recycled, perhaps for another client. Apart from its mutex, it may be reached in
+	// three ways only: by a call that counts as live; through pin, which keeps it from being
+	// used again; and to get at the borrowed bytes, if they are not yet freed.
 	job     *job
 	details atomic.Pointer[details]
 	shared  atomic.Uint64 // a state

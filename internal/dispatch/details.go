@@ -76,7 +76,7 @@ func (c *Context) lock() *sync.Mutex {
 	if !c.has(forked) {
 		return nil
 	}
-	mu := &c.rare().mu
+	mu := &c.job.mu
 	mu.Lock()
 	return mu
 }

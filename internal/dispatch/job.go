@@ -3,6 +3,7 @@ package dispatch
 import (
 	"bytes"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 
 	"github.com/pollmux/pollmux/internal/exec"
@@ -24,6 +25,7 @@ type job struct {
 	progress progress
 	answers  *request // that it was found to answer when it arrived
 
+	mu        sync.Mutex    // guards the details of forked messages, of earlier ones too
 	lateCalls atomic.Uint32 // handlers that began after a split
 	lastOut   chan struct{} // closed when no call is live
 }

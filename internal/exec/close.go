@@ -33,7 +33,7 @@ func (c *Conn) Close(code int, reason string) {
 func (c *Conn) Restate(code int, reason string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if x := c.extras.Load(); c.Closed() && !x.end.ByClient && !x.closeSent {
+	if x := c.extras.Load(); c.Closed() && !x.end.ByClient && !c.is(closeSent) {
 		x.end = &protocol.Ending{Code: code, Reason: reason}
 	}
 }
@@ -85,9 +85,7 @@ func (c *Conn) markClosed(e *protocol.Ending) {
 		c.group.open.Add(-1)
 		c.countOpen(-1)
 	}
-	if x.contexts != nil {
-		x.contexts.cancelAll()
-	}
+	x.contexts.cancelAll()
 	x.session.signal()
 	x.output.Load().nudge()
 }
@@ -122,9 +120,8 @@ func (c *Conn) sendClose() {
 	}
 	c.output = closeQueued
 	c.mu.Lock()
-	x := c.extras.Load()
-	e := x.end
-	x.closeSent = true
+	e := c.extras.Load().end
+	c.set(closeSent)
 	c.mu.Unlock()
 	c.group.countClose(e.Code)
 	c.app.Flush()

@@ -40,12 +40,13 @@ type Conn struct {
 type fact uint32
 
 const (
-	closed   fact = 1 << iota // contexts are cancelled and sends fail; set under mu
-	barred                    // no handler but a close hook may be entered
-	tooSlow                   // an Offer was refused
-	watched                   // the application would notice a close, by Done or by Err
-	finished                  // nothing of it counts any more
-	ordered                   // whatever the group's limits say
+	closed    fact = 1 << iota // contexts are cancelled and sends fail; set under mu
+	closeSent                  // the transport has been given the ending; set under mu
+	barred                     // no handler but a close hook may be entered
+	tooSlow                    // an Offer was refused
+	watched                    // the application would notice a close, by Done or by Err
+	finished                   // nothing of it counts any more
+	ordered                    // whatever the group's limits say
 )
 
 func (c *Conn) is(f fact) bool { return fact(c.facts.Load())&f != 0 }
@@ -87,12 +88,12 @@ func (c *Conn) dropTransient(now time.Duration) {
 	}
 }
 
-// extras is what only some connections need, and then keep.
+// extras is what only some connections need, and then keep. Every close needs it, so it
+// is kept to 64 bytes.
 type extras struct {
 	// Guarded by Conn.mu.
-	end       *protocol.Ending // set with closed
-	closeSent bool
-	contexts  *contexts // nil until the application asks for one
+	end      *protocol.Ending // set with closed
+	contexts contexts
 
 	inputEnd *protocol.Ending // waits for the messages before it; owned by the loop
 

@@ -6,12 +6,16 @@ import (
 	"github.com/pollmux/pollmux/internal/exec/schedule"
 )
 
-// Scope is the context behind a message or a connection. It is a real cancellable
-// context, which package context finds through Value, and then needs no goroutine
-// for each one derived from it.
-type Scope struct {
-	context.Context
-	cancel context.CancelFunc
+// Scope is the context behind a message or a connection. Those made here are real
+// cancellable contexts, which package context finds through Value, and then needs no
+// goroutine for each one derived from them.
+type Scope struct{ context.Context }
+
+// connScope is a Scope that a connection has made, and a link in its lists.
+type connScope struct {
+	Scope
+	cancel         context.CancelFunc
+	next, nextFree *connScope
 }
 
 // contexts are a connection's Scopes, all of which its close cancels.
@@ -20,28 +24,21 @@ type Scope struct {
 // Scope to itself. A Context may be kept after its handler, and must still see the
 // close. So the Scope is never dropped, and passes to a later handler instead.
 type contexts struct {
-	own  *Scope // the connection's, if the application has asked for it
-	all  []*Scope
-	free []*Scope
+	own       *connScope // the connection's, if the application has asked for it
+	all, free *connScope
 }
 
 // needContexts and newScope need mu.
-func (c *Conn) needContexts() *contexts {
-	x := Need(&c.extras)
-	if x.contexts == nil {
-		x.contexts = new(contexts)
-	}
-	return x.contexts
-}
+func (c *Conn) needContexts() *contexts { return &Need(&c.extras).contexts }
 
-func (c *Conn) newScope() *Scope {
-	s := new(Scope)
+func (c *Conn) newScope() *connScope {
+	s := new(connScope)
 	s.Context, s.cancel = context.WithCancel(context.Background())
 	if c.Closed() {
 		s.cancel()
 	} else {
 		known := c.needContexts()
-		known.all = append(known.all, s)
+		s.next, known.all = known.all, s
 	}
 	return s
 }
@@ -56,7 +53,7 @@ func (c *Conn) Scope() *Scope {
 		c.set(watched)
 		c.wakeIfStopping()
 	}
-	return known.own
+	return &known.own.Scope
 }
 
 // Err is that of Scope, without making one.
@@ -85,7 +82,7 @@ func (c *Conn) wakeIfStopping() {
 func (c *Conn) Value(key any) any {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if x := c.extras.Load(); x != nil && x.contexts != nil && x.contexts.own != nil {
+	if x := c.extras.Load(); x != nil && x.contexts.own != nil {
 		return x.contexts.own.Value(key)
 	}
 	return nil
@@ -100,25 +97,26 @@ func (r *Run) Scope() *Scope {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if r.scope != nil || r.task.State() == schedule.Returned {
-		return r.scope
-	}
-	known := c.needContexts()
-	if last := len(known.free) - 1; last >= 0 {
-		r.scope, known.free = known.free[last], known.free[:last]
-	} else {
+	switch known := c.needContexts(); {
+	case r.scope != nil:
+		return &r.scope.Scope
+	case r.task.State() == schedule.Returned:
+		return nil
+	case known.free != nil:
+		r.scope, known.free = known.free, known.free.nextFree
+	default:
 		r.scope = c.newScope()
 	}
 	r.task.Watch()
 	c.wakeIfStopping()
-	return r.scope
+	return &r.scope.Scope
 }
 
 // returnScope needs conn.mu.
 func (r *Run) returnScope() {
 	if r.scope != nil && r.scope.Err() == nil {
 		known := r.conn.needContexts()
-		known.free = append(known.free, r.scope)
+		r.scope.nextFree, known.free = known.free, r.scope
 	}
 	r.scope = nil
 }
@@ -132,7 +130,7 @@ func (r *Run) cancel() {
 }
 
 func (known *contexts) cancelAll() {
-	for _, s := range known.all {
+	for s := known.all; s != nil; s = s.next {
 		s.cancel()
 	}
 	known.all, known.free = nil, nil

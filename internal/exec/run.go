@@ -41,7 +41,7 @@ type Run struct {
 
 	// Guarded by conn.mu, apart from task.Kind, which is fixed.
 	task      schedule.Task
-	scope     *Scope
+	scope     *connScope
 	hasPlace  bool               // it left the loop while the group's bound had room
 	countedIn *placement.Profile // of the handler that it is in, while it is a message off the loop
 }
