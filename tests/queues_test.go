@@ -162,3 +162,42 @@ func TestClientThatIsBeingSlowedHearsFromTheServer(t *testing.T) {
 		t.Errorf("a client that has never pinged got %v, %v", f, err)
 	}
 }
+
+func TestHooksGoOnWhenMessagesHaveMadeRoom(t *testing.T) {
+	const bound, slow = 20, 4
+	for name, use := range map[string]func(*router.Router, ...any){"open": (*router.Router).UseOpen, "close": (*router.Router).UseClose} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			ws, hooks, messages := wstest.NewRouter(t, router.WithMaxBlocked(bound, 256)), newBarrier(t), newBarrier(t)
+			ran := make(chan struct{}, 1)
+			use(ws, func(c *router.Context) {
+				switch c.Headers().Get("Hook") {
+				case "slow":
+					hooks.wait()
+				case "quick":
+					ran <- struct{}{}
+				}
+			})
+			ws.Use(func(c *router.Context) {
+				c.Detach()
+				messages.wait()
+			})
+			s := wstest.Serve(t, wstest.WS, ws)
+			busy := s.Dial(t)
+			busy.Sync()
+			for _, c := range s.DialMany(t, slow, "Hook: slow") {
+				c.Drop()
+			}
+			untilBlocked(t, ws, slow)
+			busy.Send(numbered(bound - slow)...)
+			untilBlocked(t, ws, bound)
+
+			if c := s.Dial(t, "Hook: quick"); name == "close" {
+				c.Drop()
+			}
+			time.Sleep(short) // nothing shows when its hook has begun to wait
+			messages.open()
+			wstest.Receive(t, "the quick hook", ran)
+		})
+	}
+}

@@ -3,11 +3,15 @@ package exec
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pollmux/pollmux/internal/exec/schedule"
 	"github.com/pollmux/pollmux/internal/protocol"
 	"github.com/pollmux/pollmux/netpoll"
 )
+
+// Messages that return tell no gate of the room that they leave, so the first in line looks.
+const lookForRoomEvery = 10 * time.Millisecond
 
 // gate bounds the hooks of one kind that are off the loop, so that a wave of opens or
 // closes leaves room for messages. Connections wait at it in order of arrival.
@@ -38,6 +42,7 @@ func (g *gate) hasRoom(c *Conn) bool {
 }
 
 // pass reports whether c's hooks may start. If not, c is woken when they might.
+// It runs on the loop of c.
 func (g *gate) pass(c *Conn, isWaiting bool) bool {
 	if g.length.Load() == 0 && g.hasRoom(c) {
 		return true
@@ -48,7 +53,11 @@ func (g *gate) pass(c *Conn, isWaiting bool) bool {
 		g.waiting = append(g.waiting, c)
 		g.length.Add(1)
 	}
-	if g.waiting[0] != c || !g.hasRoom(c) {
+	if g.waiting[0] != c {
+		return false
+	}
+	if !g.hasRoom(c) {
+		c.wakeIn(lookForRoomEvery)
 		return false
 	}
 	g.waiting[0], g.waiting = nil, g.waiting[1:]
