@@ -201,3 +201,25 @@ func TestHooksGoOnWhenMessagesHaveMadeRoom(t *testing.T) {
 		})
 	}
 }
+
+func TestClientCanCloseUnderAHandlerThatOutrunsIt(t *testing.T) {
+	t.Parallel()
+	const queue = 64 << 10
+	ws, saved := itemsRouter(t, router.WithMaxWriteQueue(queue)), make(chan struct{}, 1)
+	ws.Bind("/flood", func(c *router.Context) {
+		for item := filler(10_000); c.Send(item) == nil; {
+			spin(30 * time.Microsecond) // to make the next item
+		}
+	})
+	ws.Bind("/save", func(*router.Context) { saved <- struct{}{} })
+	c := wstest.Serve(t, wstest.WS.Over("unix"), ws).Dial(t)
+	c.Send(request(1, "/flood"))
+	wstest.Until(t, "the handler waits", func() bool { return ws.Stats().QueuedBytes > queue-20_000 })
+	c.Send(request(2, "/save"), closing(1000, ""))
+	for read := 0; c.Next().Code() == 0; read++ {
+		if time.Sleep(2 * time.Millisecond); read > 1000 {
+			t.Fatal("the handler goes on after the client's close")
+		}
+	}
+	wstest.Receive(t, "the message before the close", saved)
+}

@@ -93,7 +93,9 @@ func (s *Schedule) finish(link Link, overtaking bool, now time.Duration) Step {
 	inFirstWait := s.holder != nil && s.holder.state == Waiting && s.holder.waits == 1
 	switch {
 	case s.handled():
-	case overtaking, inFirstWait, link.Congested && len(s.queue) > 0:
+	case overtaking:
+		return Step{} // no progress yet: a loop of sends comes here between any two waits
+	case inFirstWait, link.Congested && len(s.queue) > 0:
 		s.moved = now // what is in the way will pass
 		return Step{}
 	case now < s.moved+Quiet:
