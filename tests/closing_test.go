@@ -228,3 +228,28 @@ func TestSocketIsAsGoodAsContextInACloseHook(t *testing.T) {
 	c.Send(text("bye"))
 	c.Expect(text("farewell"), closing(4002, "restated"))
 }
+
+func TestCloseIsSentThoughAHookWaitsForASender(t *testing.T) {
+	t.Parallel()
+	ws, ended := wstest.NewRouter(t, router.WithWriteTimeout(time.Second), router.WithMaxWriteQueue(64<<10)), make(chan struct{})
+	sockets, inHook := watchSockets(ws), make(chan struct{})
+	ws.UseClose(func(*router.Context) {
+		close(inHook)
+		<-ended
+	})
+	c := wstest.Serve(t, wstest.WS.Over("unix"), ws).Dial(t)
+	socket := wstest.Receive(t, "the open hook", sockets)
+	socket.Close()
+	wstest.Receive(t, "the close hook", inHook)
+	go func() { // a feed, whose next item comes after the close
+		defer close(ended)
+		for item := filler(10_000); socket.Send(item) == nil; {
+			continue
+		}
+	}()
+	for closed := time.Now(); c.Next().Code() == 0; time.Sleep(time.Millisecond) {
+		if time.Since(closed) > 10*time.Second {
+			t.Fatal("a client that was closed is still being fed")
+		}
+	}
+}

@@ -133,12 +133,20 @@ func (c *Conn) checkClose(now time.Duration) {
 	switch p := c.needTransient(); {
 	case c.output == sending:
 		c.output, p.since = closeDue, now
-	case c.output == closeDue && c.sendersWait():
+	case c.output == closeDue && c.sendersWait() && c.closeHookWaits():
 		p.since = now // a hook that waits for a slow reader is not stuck
 	case c.output == closeDue && now-p.since >= c.WriteTimeout:
 		c.sendClose()
 		c.net.Wake()
 	}
+}
+
+// closeHookWaits leaves out other goroutines, which may send until the close stops them.
+func (c *Conn) closeHookWaits() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := c.schedule.Load()
+	return s != nil && s.CloseHookWaits()
 }
 
 func (c *Conn) finish() {

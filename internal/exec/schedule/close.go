@@ -84,6 +84,11 @@ func (s *Schedule) runs(kind Kind) bool {
 	return slices.ContainsFunc(s.running, func(t *Task) bool { return t.Kind == kind })
 }
 
+// CloseHookWaits reports whether the close hooks wait inside the library.
+func (s *Schedule) CloseHookWaits() bool {
+	return slices.ContainsFunc(s.running, func(t *Task) bool { return t.Kind == CloseHook && t.state == Waiting })
+}
+
 // handled reports whether the client's messages need nothing more.
 func (s *Schedule) handled() bool {
 	return len(s.queue) == 0 && (len(s.running) == 0 || s.inSession() && s.holder.state == Receiving)
