@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -192,5 +193,32 @@ func TestSharedPoolLastsAsLongAsItsRouters(t *testing.T) {
 		b.Echo("the other router goes on")
 		b.Drop()
 		wstest.Shutdown(t, second)
+	}
+}
+
+func TestShutdownsDeadlineStopsTheMessagesOfAClientThatHasGone(t *testing.T) {
+	t.Parallel()
+	const count = 100
+	var begun atomic.Int64
+	ws, hold := wstest.NewRouter(t, router.WithOrdered(), router.WithWriteTimeout(time.Hour)), newBarrier(t)
+	sockets := watchSockets(ws)
+	ws.Use(func(*router.Context) {
+		begun.Add(1)
+		hold.wait()
+	})
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(numbered(count)...)
+	c.Sync()
+	c.Reset()
+	wstest.Receive(t, "the close", wstest.Receive(t, "the open hook", sockets).Done())
+
+	limit, cancel := context.WithTimeout(t.Context(), short/2)
+	defer cancel()
+	if err := ws.Shutdown(limit); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("Shutdown returned %v", err)
+	}
+	hold.open()
+	if wstest.Shutdown(t, ws); begun.Load() > 1 {
+		t.Errorf("%d messages started after Shutdown had returned", begun.Load()-1)
 	}
 }

@@ -144,6 +144,9 @@ func (c *Conn) OnReady(t *netpoll.Turn) {
 	}
 	if grace := c.group.grace.Load(); grace != nil {
 		c.stop(grace)
+		if c.group.aborted.Load() && !c.Barred() { // Abort reaches only those that have a socket
+			c.Close(shutdownClose.Code, shutdownClose.Reason)
+		}
 	}
 	if !c.serve(t) {
 		return

@@ -39,7 +39,8 @@ type Group struct {
 	workers  []workerState
 	settings atomic.Pointer[settings]
 
-	grace atomic.Pointer[schedule.Grace] // set when a shutdown stops every connection
+	grace   atomic.Pointer[schedule.Grace] // set when a shutdown stops every connection
+	aborted atomic.Bool                    // set at its deadline
 
 	_       [64]byte     // the fields above are read on every message
 	blocked atomic.Int64 // handlers that lost the loop and have not returned

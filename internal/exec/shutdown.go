@@ -101,6 +101,8 @@ func (c *Conn) stop(grace *schedule.Grace) {
 // Abort ends every connection without waiting for its handlers. Its close
 // gets AbortGrace to leave.
 func (g *Group) Abort() {
+	g.aborted.Store(true)
+	g.grace.CompareAndSwap(nil, new(schedule.Grace)) // a spread shutdown may not have come so far
 	g.each(func(c *Conn) {
 		c.Close(shutdownClose.Code, shutdownClose.Reason)
 		c.sendClose()
