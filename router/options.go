@@ -20,6 +20,12 @@ func positive[T int | time.Duration](option string, value T) T {
 	return value
 }
 
+// span is positive for a time that is added to a clock. A century is as good as more,
+// and leaves room for the sum.
+func span(option string, d time.Duration) time.Duration {
+	return min(positive(option, d), 100*365*24*time.Hour)
+}
+
 // WithWorkers gives the router a pool of its own with n event loops. Routers
 // without it share one pool of GOMAXPROCS loops.
 func WithWorkers(n int) Option {
@@ -100,7 +106,7 @@ func WithMaxBuffered(bytes int) Option {
 // d. While reading is paused, a client's departure is noticed at once on the event loop.
 // Off the loop it takes a second on Linux and macOS, and elsewhere until a ping fails.
 func WithWriteTimeout(d time.Duration) Option {
-	return func(s *settings.Settings) { s.WriteTimeout = positive("WithWriteTimeout: d", d) }
+	return func(s *settings.Settings) { s.WriteTimeout = span("WithWriteTimeout: d", d) }
 }
 
 // WithMessageTimeout closes with 1008 a connection that starts a message and does
@@ -171,14 +177,14 @@ func WithPrivateErrors() Option { return func(s *settings.Settings) { s.PrivateE
 // WithShutdownGrace sets the age up to which Shutdown leaves a handler its context.
 // The default is 10 s. It is cut to half of what Shutdown's context allows.
 func WithShutdownGrace(d time.Duration) Option {
-	return func(s *settings.Settings) { s.ShutdownGrace = positive("WithShutdownGrace: d", d) }
+	return func(s *settings.Settings) { s.ShutdownGrace = span("WithShutdownGrace: d", d) }
 }
 
 // WithDrain makes Shutdown spread its closes over d, so that the clients do not all
 // come back at once. Each is served as usual until its turn. d is cut to half of
 // what Shutdown's context allows.
 func WithDrain(d time.Duration) Option {
-	return func(s *settings.Settings) { s.Drain = positive("WithDrain: d", d) }
+	return func(s *settings.Settings) { s.Drain = span("WithDrain: d", d) }
 }
 
 // SetMaxReadMessageSize is WithMaxMessageSize, for connections that open later.

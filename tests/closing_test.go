@@ -5,6 +5,7 @@ package tests
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -252,4 +253,17 @@ func TestCloseIsSentThoughAHookWaitsForASender(t *testing.T) {
 			t.Fatal("a client that was closed is still being fed")
 		}
 	}
+}
+
+func TestLongestWriteTimeoutLosesNoMessageAtAClose(t *testing.T) {
+	t.Parallel()
+	ws, handled := wstest.NewRouter(t, router.WithOrdered(), router.WithWriteTimeout(math.MaxInt64)), make(chan struct{}, 2)
+	ws.Use(func(c *router.Context) {
+		<-c.Done()
+		time.Sleep(short / 2)
+		handled <- struct{}{}
+	})
+	wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("first"), text("second"), closing(1000, ""))
+	wstest.Receive(t, "the first message", handled)
+	wstest.Receive(t, "the second message", handled)
 }

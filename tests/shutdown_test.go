@@ -3,6 +3,7 @@ package tests
 import (
 	"context"
 	"errors"
+	"math"
 	"net/http"
 	"sync/atomic"
 	"testing"
@@ -221,4 +222,22 @@ func TestShutdownsDeadlineStopsTheMessagesOfAClientThatHasGone(t *testing.T) {
 	if wstest.Shutdown(t, ws); begun.Load() > 1 {
 		t.Errorf("%d messages started after Shutdown had returned", begun.Load()-1)
 	}
+}
+
+func TestLongestShutdownGraceIsKept(t *testing.T) {
+	t.Parallel()
+	s, ws := serveObstacle(t, wstest.WS, func(c *router.Context) {
+		select {
+		case <-c.Done():
+		case <-time.After(2 * time.Second): // longer than the least grace
+			wstest.Echo(c)
+		}
+	}, router.WithShutdownGrace(math.MaxInt64))
+	c := s.Dial(t)
+	c.Send(text("!"))
+	untilBlocked(t, ws, 1)
+	stopped := beginShutdown(ws)
+	c.Expect(text("!"))
+	expectGoingAway(c)
+	expectSuccess(t, "Shutdown", stopped)
 }
