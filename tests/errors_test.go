@@ -210,3 +210,18 @@ func TestWrappedCodecServesAClientThatOffersItAmongOthers(t *testing.T) {
 	c.Send(request(1, "/pass"))
 	c.Expect(text(`{"data":1,"id":1}`))
 }
+
+func TestWrappedCodecKeepsAnEarlierError(t *testing.T) {
+	t.Parallel()
+	ws, decode := wstest.NewRouter(t), json.Middleware()
+	ws.Use(func(c *router.Context) {
+		c.Error = router.Errorf("forbidden", "sign in first")
+		decode(c)
+	})
+	ws.Bind("/secret", func(c *router.Context) error { return c.Reply("secret") })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	for _, message := range []frame{request(1, "/secret"), text(`{"id":1,"path":5}`)} {
+		c.Send(message)
+		c.Expect(text(`{"id":1,"code":"forbidden","data":{"error":"sign in first"}}`))
+	}
+}

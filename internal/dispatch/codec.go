@@ -53,8 +53,8 @@ func (enc *Encoding) apply(c *Context) {
 	unlock(mu)
 	if c.Type() != 0 {
 		j.progress |= decoded
-		c.Error = c.decode(enc.codec, j, d)
-		if c.Error != nil {
+		if err := c.decode(enc.codec, j, d); err != nil && c.Error == nil {
+			c.Error = err
 			c.mark(badEnvelope)
 		}
 	}
