@@ -225,3 +225,52 @@ func TestWrappedCodecKeepsAnEarlierError(t *testing.T) {
 		c.Expect(text(`{"id":1,"code":"forbidden","data":{"error":"sign in first"}}`))
 	}
 }
+
+func TestFailedSendToAnotherClientIsReported(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws := itemsRouter(t, log.option(), router.WithPrivateErrors())
+	sockets, s := watchSockets(ws), wstest.Serve(t, wstest.WS, ws)
+	s.Dial(t).Drop()
+	gone := wstest.Receive(t, "the open hook", sockets)
+	wstest.Receive(t, "its close", gone.Done())
+	ws.Bind("/whisper", func(*router.Context) error { return gone.Send("hello") })
+	c := s.Dial(t)
+	c.Send(request(1, "/whisper"))
+	c.Expect(text(`{"id":1,"code":"internal","data":{"error":"internal error"}}`))
+	wstest.Until(t, "the error is logged", func() bool { return strings.Contains(log.String(), "path=/whisper") })
+}
+
+func TestSendToAClientThatLeavesIsNoErrorInTheLog(t *testing.T) {
+	for name, handler := range map[string]any{
+		"sends": func(c *router.Context) (err error) {
+			for err == nil {
+				err = c.Send(filler(1000))
+			}
+			return err
+		},
+		"stream": stream(func(_ *router.Context, send func(any) error) (err error) {
+			for err == nil {
+				err = send(filler(1000))
+			}
+			return err
+		}),
+	} {
+		t.Run(name, func(t *testing.T) {
+			wstest.Each(t, wstest.Behaviour, func(t *testing.T, tr transport) {
+				var log logBook
+				ws := itemsRouter(t, log.option())
+				ws.Bind("/wait", handler)
+				c := wstest.Serve(t, tr, ws).Dial(t)
+				c.Send(request(1, "/wait"))
+				untilBlocked(t, ws, 1)
+				c.Drop()
+				untilConnections(t, ws, 0)
+				untilBlocked(t, ws, 0)
+				if got := log.String(); strings.Contains(got, "level=ERROR") {
+					t.Errorf("the log has %q", got)
+				}
+			})
+		})
+	}
+}

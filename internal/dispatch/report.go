@@ -55,6 +55,8 @@ func (c *Context) report() {
 	told := wanted && c.Type() != 0 && c.replyError(answer, deliberate) == nil
 	if !told && errors.Is(c.Error, ErrBusy) {
 		c.Close(protocol.TryAgainLater, "the server is busy")
+	} else if told && !deliberate && c.metAClose() {
+		c.log(slog.LevelError, "pollmux: unhandled error")
 	}
 }
 
@@ -93,13 +95,19 @@ func (c *Context) ErrorCode() string {
 	return protocol.CodeInternal
 }
 
-// explainError logs an Error that is no *protocol.Error, and returns what the client may
-// know of it, or nil.
+// metAClose reports whether Error is about a closed connection, the client's or another. A
+// send fails before its connection counts as closed, so only the error reply can tell which.
+func (c *Context) metAClose() bool {
+	return c.ErrorStack == "" && errors.Is(c.Error, protocol.ErrClosed)
+}
+
+// explainError logs an Error that is no *protocol.Error, unless it met a close, and returns
+// what the client may know of it, or nil.
 func (c *Context) explainError() *protocol.Error {
 	if c.ErrorStack != "" {
 		return &protocol.Error{Code: protocol.CodeInternal, Message: internalText}
 	}
-	if errors.Is(c.Error, protocol.ErrClosed) && (!c.has(streamed) || c.socket.conn.Closed()) {
+	if c.metAClose() && c.socket.conn.Closed() {
 		return nil
 	}
 	answer, private := &protocol.Error{Code: c.ErrorCode(), Message: c.Error.Error()}, internalText
@@ -114,7 +122,9 @@ func (c *Context) explainError() *protocol.Error {
 	case protocol.CodeTimeout:
 		private = "timed out"
 	}
-	c.log(level, line)
+	if !c.metAClose() {
+		c.log(level, line)
+	}
 	if c.socket.endpoint.behaviour.PrivateErrors {
 		answer.Message = private
 	}
