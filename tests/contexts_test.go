@@ -242,3 +242,19 @@ func TestCloseAt(t *testing.T) {
 	c.Expect(closing(4003, "renewed, and expired"))
 	expectNotBefore(t, start, 2500*time.Millisecond)
 }
+
+func TestRequestToAClientThatDoesNotReadEndsAtItsTimeout(t *testing.T) {
+	t.Parallel()
+	ws, ended := itemsRouter(t, router.WithMaxWriteQueue(64<<10), router.WithWriteTimeout(time.Hour)), make(chan error, 1)
+	ws.Bind("/ask", func(c *router.Context) {
+		_ = c.Send(filler(4 << 20))
+		_, err := c.RequestWithTimeout("sure?", short)
+		ended <- err
+	})
+	c := wstest.Serve(t, wstest.WS.Over("unix"), ws).Dial(t)
+	defer c.Drop()
+	c.Send(request(1, "/ask"))
+	if err := wstest.Receive(t, "the request's end", ended); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("Request returned %v", err)
+	}
+}

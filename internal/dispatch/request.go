@@ -1,10 +1,13 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/pollmux/pollmux/codecs"
+	"github.com/pollmux/pollmux/internal/exec"
 	"github.com/pollmux/pollmux/internal/protocol"
 )
 
@@ -17,35 +20,36 @@ func (c *Context) Request(ctx context.Context, data any) (*Context, error) {
 		return nil, errNoMarshaller
 	}
 	r, st := &request{answer: make(chan *Context, 1)}, c.socket.needStorage()
-	own := c.socket.dialect()
-	if own == nil {
+	dialect := c.socket.dialect()
+	if dialect == nil {
 		r.id = newRequestID()
 	}
-	if err := st.expect(r, own); err != nil {
+	if err := st.expect(r, dialect); err != nil {
 		return nil, err
 	}
 	defer st.claim(r.id)
-	if err := c.send(codecs.ID{Text: r.id}, data); err != nil {
+	own, message := c.needScope(), c.messageScope()
+	wait, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	defer context.AfterFunc(own, giveUp)()
+	defer context.AfterFunc(message, giveUp)()
+
+	err := c.socket.send(&exec.Valve{Done: wait.Done()}, c.encoding(), c.Type(), codecs.ID{Text: r.id}, data)
+	if err != nil && (wait.Err() == nil || !errors.Is(err, context.Canceled)) {
 		return nil, err
 	}
-	cause := ctx.Err()
-	if cause == nil {
+	if ctx.Err() == nil {
 		c.run().Ask()
 		select {
 		case answer := <-r.answer:
 			return answer, nil
-		case <-ctx.Done():
-			cause = ctx.Err()
-		case <-c.needScope().Done():
-			cause = c.needScope().Err()
-		case <-c.messageScope().Done():
-			cause = context.Canceled
+		case <-wait.Done():
 		}
 		if len(r.answer) > 0 {
 			return <-r.answer, nil
 		}
 	}
-	return nil, fmt.Errorf("request cancelled: %w", cause)
+	return nil, fmt.Errorf("request cancelled: %w", cmp.Or(ctx.Err(), own.Err(), context.Canceled))
 }
 
 // request is a question to the client. Whoever claims it may send the answer, once.

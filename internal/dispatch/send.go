@@ -28,7 +28,7 @@ func (c *Context) Reply(data any) (err error) {
 		err = c.replyError(answer, true)
 	} else {
 		enc, id := c.forReply()
-		err = c.socket.send(enc, c.Type(), id, data)
+		err = c.socket.send(nil, enc, c.Type(), id, data)
 	}
 	if err == nil {
 		c.mark(replied)
@@ -54,7 +54,7 @@ func (c *Context) forReply() (*Encoding, codecs.ID) {
 }
 
 func (c *Context) send(id codecs.ID, data any) error {
-	return c.socket.send(c.encoding(), c.Type(), id, data)
+	return c.socket.send(nil, c.encoding(), c.Type(), id, data)
 }
 
 // sendWith is send for an envelope with more keys than an id. valve may be nil.
@@ -76,12 +76,12 @@ func (s *Socket) encode(valve *exec.Valve, format *protocol.Codec, t protocol.Ty
 
 // Send is Context.Send with the codec and the type of message that the connection used last.
 func (s *Socket) Send(data any) error {
-	return s.noteSent(s.send(s.encoding.Load(), 0, codecs.ID{}, data))
+	return s.noteSent(s.send(nil, s.encoding.Load(), 0, codecs.ID{}, data))
 }
 
 // SendText sends a text message as it is, past any codec.
 func (s *Socket) SendText(text string) error {
-	return s.noteSent(s.send(rawEncoding, protocol.Text, codecs.ID{}, text))
+	return s.noteSent(s.send(nil, rawEncoding, protocol.Text, codecs.ID{}, text))
 }
 
 // SendBinary sends a binary message as it is, past any codec.
@@ -103,7 +103,7 @@ func (s *Socket) noteSent(err error) error {
 // rawEncoding passes bytes and strings even where a codec is required.
 var rawEncoding = new(Encoding)
 
-func (s *Socket) send(enc *Encoding, t protocol.Type, id codecs.ID, data any) error {
+func (s *Socket) send(valve *exec.Valve, enc *Encoding, t protocol.Type, id codecs.ID, data any) error {
 	switch {
 	case enc != nil && enc.marshal != nil:
 		payload, err := enc.marshal(id.Text, data)
@@ -111,21 +111,21 @@ func (s *Socket) send(enc *Encoding, t protocol.Type, id codecs.ID, data any) er
 			return err
 		}
 		if enc.codec == nil || enc.codec.Text {
-			return s.write(nil, t, likelyText, payload)
+			return s.write(valve, t, likelyText, payload)
 		}
-		return s.write(nil, t, binaryData, payload)
+		return s.write(valve, t, binaryData, payload)
 	case enc != nil && enc.codec != nil:
-		return s.encode(nil, enc.codec, t, &codecs.Header{ID: id}, data)
+		return s.encode(valve, enc.codec, t, &codecs.Header{ID: id}, data)
 	case enc != rawEncoding && s.endpoint.behaviour.NeedsCodec:
 		return errNoMarshaller
 	}
 	switch data := data.(type) {
 	case []byte:
-		return s.write(nil, t, binaryData, data)
+		return s.write(valve, t, binaryData, data)
 	case string:
 		scratch := buffer.Get(len(data))
 		defer scratch.Release()
-		return s.write(nil, t, likelyText, append(scratch.B, data...))
+		return s.write(valve, t, likelyText, append(scratch.B, data...))
 	default:
 		return fmt.Errorf("cannot send a %T: %w", data, errNoMarshaller)
 	}
