@@ -49,9 +49,5 @@ func (c *Context) RequestIntoWithTimeout(data any, into any, timeout time.Durati
 
 // RequestIntoWithContext is RequestInto, waiting until ctx is done.
 func (c *Context) RequestIntoWithContext(ctx context.Context, data any, into any) error {
-	answer, err := c.core().Request(ctx, data)
-	if err != nil {
-		return err
-	}
-	return answer.Unmarshal(into)
+	return c.core().RequestInto(ctx, data, into)
 }

@@ -274,3 +274,16 @@ func TestSendToAClientThatLeavesIsNoErrorInTheLog(t *testing.T) {
 		})
 	}
 }
+
+func TestAnswerOfTheWrongTypeIsTheClientsMistake(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws := itemsRouter(t, log.option())
+	ws.Bind("/ask", func(c *router.Context) error { return c.RequestInto("sure?", new(bool)) })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(request(1, "/ask"))
+	c.Send(c.Next()) // the question as its own answer
+	if got := c.Next().Payload; !strings.Contains(got, `"code":"bad_data"`) || log.String() != "" {
+		t.Errorf("the client got %s, and the log has %q", got, log.String())
+	}
+}

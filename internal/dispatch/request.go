@@ -52,6 +52,15 @@ func (c *Context) Request(ctx context.Context, data any) (*Context, error) {
 	return nil, fmt.Errorf("request cancelled: %w", cmp.Or(ctx.Err(), own.Err(), context.Canceled))
 }
 
+// RequestInto is Request, and decodes the answer.
+func (c *Context) RequestInto(ctx context.Context, data, into any) error {
+	answer, err := c.Request(ctx, data)
+	if err != nil {
+		return err
+	}
+	return c.noteBadData(answer.Unmarshal(into))
+}
+
 // request is a question to the client. Whoever claims it may send the answer, once.
 type request struct {
 	id     string
