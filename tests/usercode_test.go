@@ -152,3 +152,18 @@ func TestHookThatSkipsAnotherIsLoggedOnce(t *testing.T) {
 		t.Errorf("the log has %q", got)
 	}
 }
+
+func TestHookOfAMountedRouterThatSkipsItsParentsIsLogged(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws, child := wstest.NewRouter(t, log.option()), wstest.NewRouter(t)
+	child.UseOpen(forgetsNext)
+	ws.UseOpen(child, bans)
+	ws.Use(wstest.Echo)
+	for _, c := range wstest.Serve(t, wstest.WS, ws).DialMany(t, 3) {
+		c.Echo("served")
+	}
+	if got := log.String(); strings.Count(got, "\n") != 1 || !strings.Contains(got, "tests.bans") {
+		t.Errorf("the log has %q", got)
+	}
+}

@@ -102,7 +102,13 @@ func (e *Endpoint) Mounted(child *Endpoint) {
 }
 
 // Run passes c, which belongs to another endpoint, through one of the lists.
-func (e *Endpoint) Run(kind schedule.Kind, c *Context) { c.descend(e.list(kind).Table()) }
+func (e *Endpoint) Run(kind schedule.Kind, c *Context) {
+	if kind == schedule.Ordinary {
+		c.descend(e.messages.Table())
+	} else {
+		c.descendHooks(e.list(kind).Table())
+	}
+}
 
 // Impose returns the Encoding with which a transport gives its sockets a codec of its
 // own. That reads their messages wherever the chain comes to any codec.

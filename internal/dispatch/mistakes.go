@@ -50,15 +50,38 @@ func (c *Context) checkHooks() {
 	if c.has(split) || j.progress&ranOut != 0 || j.entry == nil || c.socket.conn.Closed() && !c.has(closeHook) {
 		return
 	}
-	last, rest := &j.entry.Steps[j.step-1], j.entry.Steps[j.step:]
-	if next := j.table.After(j.entry, ""); len(rest) == 0 && next != nil {
-		rest = next.Steps
-	}
-	if e := c.socket.endpoint; len(rest) > 0 {
+	if e, skipped := c.socket.endpoint, j.nextHook(); skipped != nil {
+		last := &j.entry.Steps[j.step-1]
 		if _, warned := e.hooksWarned.LoadOrStore(last.Profile, true); !warned {
 			e.log.Log(slog.LevelWarn, "pollmux: a hook returned without calling Next, so the hooks after it did not run",
-				slog.String("hook", nameOf(last.Action.Source)), slog.String("skipped", nameOf(rest[0].Action.Source)))
+				slog.String("hook", nameOf(last.Action.Source)), slog.String("skipped", nameOf(skipped.Action.Source)))
 		}
+	}
+}
+
+// nextHook returns the hook after the one that ran last, in the same router, or nil.
+func (j *job) nextHook() *step {
+	if j.entry != nil && int(j.step) < len(j.entry.Steps) {
+		return &j.entry.Steps[j.step]
+	}
+	if next := j.table.After(j.entry, ""); next != nil {
+		return &next.Steps[0]
+	}
+	return nil
+}
+
+// descendHooks is descend for hooks. If the chain stops at the mounted router's last, it
+// counts as stopped at that router, so that checkHooks sees the parent's that follow.
+func (c *Context) descendHooks(hooks *table) {
+	if !c.hold() {
+		return
+	}
+	defer c.exit(0)
+	j := c.job
+	outerTable, outerEntry, outerStep := j.table, j.entry, j.step
+	c.descend(hooks)
+	if !c.has(split) && j.table != outerTable && j.nextHook() == nil {
+		j.table, j.entry, j.step = outerTable, outerEntry, outerStep
 	}
 }
 
