@@ -3,6 +3,7 @@ package tests
 // Contexts that outlive a handler. Most of these need the race detector to fail.
 
 import (
+	"context"
 	"errors"
 	"strconv"
 	"strings"
@@ -208,4 +209,84 @@ func TestOthersSendsDoNotAnswerAnError(t *testing.T) {
 	_ = wstest.Receive(t, "the failure", failed).SendText("unrelated")
 	hold.open()
 	c.Expect(text("unrelated"), text(`{"id":1,"code":"internal","data":{"error":"banned"}}`))
+}
+
+func TestMiddlewareThatIsLeftBehindSeesAnErrorThroughNextWith(t *testing.T) {
+	t.Parallel()
+	for _, fail := range []any{bans, func(*router.Context) { panic("too late") }} {
+		ws, begun, left, seen := wstest.NewRouter(t), make(chan struct{}), newBarrier(t), make(chan error, 1)
+		ws.Use(func(c *router.Context) {
+			c.Next()
+			left.open()
+		}, giveUpAt(begun), func(c *router.Context) {
+			c.Next()
+			seen <- c.Error
+		}, router.Timeout(time.Hour), func(c *router.Context) {
+			close(begun)
+			left.wait()
+			c.Next()
+		}, fail)
+		wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
+		if err := wstest.Receive(t, "the middleware's end", seen); err == nil {
+			t.Error("the middleware saw no Error")
+		}
+	}
+}
+
+// The middleware never touches Error, so a race here is the router's own.
+func TestHandlerMayFailJustAsItsMiddlewareGivesUp(t *testing.T) {
+	t.Parallel()
+	for _, nested := range []bool{false, true} {
+		ws, begun, ended := wstest.NewRouter(t), make(chan struct{}), make(chan struct{}, 1)
+		ws.Use(json.Middleware())
+		if nested {
+			ws.Use(func(c *router.Context) {
+				c.Set("left", newBarrier(t))
+				c.Next()
+				c.MustGet("left").(*barrier).open()
+			}, giveUpAt(begun), func(c *router.Context) {
+				begun <- struct{}{}
+				c.MustGet("left").(*barrier).wait()
+				c.Next()
+			})
+		}
+		waiting, round := make(chan struct{}), 0
+		ws.Use(func(c *router.Context) {
+			limit, cancel := context.WithCancel(c)
+			go func() {
+				c.NextWith(limit)
+				ended <- struct{}{}
+			}()
+			<-waiting
+			round++
+			delay := time.Duration(round%100) * time.Microsecond
+			cancel()
+			spin(delay)
+		}, func(c *router.Context) error {
+			waiting <- struct{}{}
+			<-c.Done()
+			return router.Errorf("late", "cancelled")
+		})
+		c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+		for range 500 {
+			c.Send(request(1, "/slow"))
+			wstest.Receive(t, "the handler's end", ended)
+		}
+	}
+}
+
+func TestPanicIsLoggedThoughMiddlewareGivesUpOnItsWayOut(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws, panicked, left := wstest.NewRouter(t, log.option()), make(chan struct{}), newBarrier(t)
+	ws.Use(func(c *router.Context) {
+		c.Next()
+		left.open()
+	}, giveUpAt(panicked), func(c *router.Context) {
+		c.Next()
+		close(panicked)
+		left.wait() // as for a slow rollback
+	}, func(*router.Context) { panic("in good time") })
+	wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
+	wstest.Until(t, "the panic is logged", func() bool { return strings.Contains(log.String(), "in good time") })
 }

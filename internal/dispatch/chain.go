@@ -88,10 +88,10 @@ func (c *Context) callNext(at level, caller *Context) {
 		if s != nil {
 			j.run.Leave(&s.Handler, outer, after&split != 0)
 		}
-		if at > after.depth() {
-			c.leftBehind(panicked, caller, after.depth())
+		if after&split != 0 {
+			c.endAfterSplit(at, panicked, caller, after.depth())
 		} else if panicked != nil || c.Error != nil || c.ErrorStack != "" {
-			c.noteFailure(panicked, caller)
+			c.noteFailure(at, panicked, caller)
 		}
 		if at > 1 {
 			c.exit(at)
@@ -111,13 +111,11 @@ func (c *Context) callNext(at level, caller *Context) {
 	returned = true
 }
 
-func (c *Context) noteFailure(panicked any, caller *Context) {
+func (c *Context) noteFailure(at level, panicked any, caller *Context) {
 	if panicked != nil {
 		c.notePanic(panicked)
 	}
-	if caller != nil {
-		caller.Error, caller.ErrorStack = c.Error, c.ErrorStack
-	}
+	c.passError(at, caller)
 	if c.Error != nil && c.mark(failed)&failed == 0 {
 		c.clear(sent)
 		c.socket.needStorage().failing.Add(1)
@@ -132,16 +130,43 @@ func (c *Context) notePanic(panicked any) {
 	c.Error, c.ErrorStack = err, string(debug.Stack())
 }
 
-// leftBehind ends a handler whose caller did not wait for it. The message has been reported,
-// and Error may be in use on the other goroutine, unless c was made for levels past depth.
-func (c *Context) leftBehind(panicked any, caller *Context, depth level) {
-	if d := c.details.Load(); panicked != nil && d != nil && d.readRare().firstLevel > depth {
-		c.notePanic(panicked)
+// endAfterSplit ends a handler of a chain that runs on two goroutines. Past depth, Error
+// may be in use on the other one, unless c was made for such levels.
+func (c *Context) endAfterSplit(at level, panicked any, caller *Context, depth level) {
+	mu := c.lock()
+	c.shared.Or(uint64(split)) // c's own, for passError
+	unlock(mu)
+	if at <= depth {
+		c.noteFailure(at, panicked, caller)
+		return
 	}
-	if log := &c.socket.endpoint.log; panicked != nil {
-		log.Log(slog.LevelError, "pollmux: handler panicked", slog.Any("error", panicked), slog.String("stack", string(debug.Stack())))
-	} else if caller != nil && c.Error != nil {
-		c.log(slog.LevelDebug, "pollmux: a handler failed after its middleware had returned")
+	if panicked != nil {
+		c.socket.endpoint.log.Log(slog.LevelError, "pollmux: handler panicked", slog.Any("error", panicked), slog.String("stack", string(debug.Stack())))
+		if d := c.details.Load(); d != nil && d.readRare().firstLevel > depth {
+			c.notePanic(panicked)
+		}
+	}
+	c.passError(at, caller)
+}
+
+// passError gives a failure at a level to the caller of NextWith, if there is one, or logs
+// it if that has returned. A caller that was left behind itself has returned once its own
+// Context is marked as split.
+func (c *Context) passError(at level, caller *Context) {
+	if caller == nil || c.Error == nil && c.ErrorStack == "" {
+		return
+	}
+	mu := c.lock()
+	waits := at <= c.state().depth() || state(caller.shared.Load())&(derived|split) == derived
+	if waits {
+		caller.Error, caller.ErrorStack = c.Error, c.ErrorStack
+	}
+	unlock(mu)
+	const line = "pollmux: a handler failed, and its middleware had not waited"
+	if !waits && c.ErrorStack != "" {
+		c.log(slog.LevelError, line, slog.String("stack", c.ErrorStack))
+	} else if !waits {
+		c.log(slog.LevelDebug, line)
 	}
 }
 
