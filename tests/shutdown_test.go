@@ -241,3 +241,19 @@ func TestLongestShutdownGraceIsKept(t *testing.T) {
 	expectGoingAway(c)
 	expectSuccess(t, "Shutdown", stopped)
 }
+
+func TestShutdownOfAStoppedRouterSucceedsWithAnEndedContext(t *testing.T) {
+	t.Parallel()
+	s, ws := wstest.ServeEcho(t, wstest.WS)
+	c := s.Dial(t)
+	c.Echo("starts the workers")
+	c.Drop()
+	wstest.Shutdown(t, ws)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	for range 20 {
+		if err := ws.Shutdown(ended); err != nil {
+			t.Fatal(err)
+		}
+	}
+}

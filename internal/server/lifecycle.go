@@ -82,6 +82,11 @@ func (s *Server) Shutdown(ctx context.Context) error {
 		plan.Grace, plan.MinGrace = min(plan.Grace, half), min(plan.MinGrace, half)
 	}
 	stopped := s.beginShutdown(plan)
+	select { // also if ctx has ended
+	case <-stopped:
+		return nil
+	default:
+	}
 	select {
 	case <-stopped:
 		return nil
