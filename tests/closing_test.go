@@ -248,9 +248,13 @@ func TestCloseIsSentThoughAHookWaitsForASender(t *testing.T) {
 			continue
 		}
 	}()
-	for closed := time.Now(); c.Next().Code() == 0; time.Sleep(time.Millisecond) {
+	for closed := time.Now(); ; time.Sleep(time.Millisecond) {
+		f, err := c.Read()
 		if time.Since(closed) > 10*time.Second {
-			t.Fatal("a client that was closed is still being fed")
+			t.Fatal("a client that was closed is still connected")
+		}
+		if err != nil || f.Code() != 0 { // a reader that pauses for too long is dropped instead
+			return
 		}
 	}
 }
