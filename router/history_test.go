@@ -1,6 +1,7 @@
 package router_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,6 +25,27 @@ type logless struct{ broker.Link }
 
 func (l logless) Open(func(string, []byte)) broker.Link { return l }
 func (logless) Close() error                            { return nil }
+
+// deaf is a broker that refuses every subscription.
+type deaf struct{ logless }
+
+func (d deaf) Open(func(string, []byte)) broker.Link       { return d }
+func (deaf) Subscribe(context.Context, string) error       { return errors.New("connection refused") }
+func (deaf) Publish(context.Context, string, []byte) error { return nil }
+
+func TestBrokersFailureHasAPublicNameAndCode(t *testing.T) {
+	ws, codes := pingRouter(t, router.WithBroker(deaf{})), make(chan string, 1)
+	ws.Bind("/join", func(c *router.Context) {
+		if c.Error = c.Join("lobby"); !errors.Is(c.Error, router.ErrUnavailable) {
+			t.Errorf("Join returned %v", c.Error)
+		}
+		codes <- c.ErrorCode()
+	})
+	routertest.Dial(t, ws).Send("/join", nil)
+	if code := nextOf(t, codes); code != router.CodeBusy {
+		t.Errorf("the code is %q", code)
+	}
+}
 
 func TestBadRoomOptionsPanic(t *testing.T) {
 	for want, options := range map[string][]router.Option{

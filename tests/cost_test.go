@@ -183,6 +183,27 @@ func TestAllocationsPerMessage(t *testing.T) {
 	}
 }
 
+// To find which handler is sending takes a stack trace, which allocates.
+func TestFailedMessageCostsOtherConnectionsSendsNothing(t *testing.T) {
+	skipUnderRace(t)
+	ws, hold := wstest.NewRouter(t), newBarrier(t)
+	sockets := watchSockets(ws)
+	ws.Use(func(c *router.Context) {
+		c.Next()
+		_ = c.Send("has failed")
+		hold.wait()
+	}, bans)
+	s := wstest.Serve(t, wstest.WS, ws)
+	s.Dial(t)
+	other, failing := wstest.Receive(t, "the open hook", sockets), s.Dial(t)
+	failing.Send(text("x"))
+	failing.Expect(text("has failed"))
+	payload := []byte("x")
+	if each := testing.AllocsPerRun(1000, func() { _ = other.SendBinary(payload) }); each > 0 {
+		t.Errorf("%v allocations for each send", each)
+	}
+}
+
 // shapes are ways to send a text message of a given size.
 var shapes = map[string]func(size int) []byte{
 	"one frame":  func(size int) []byte { return wstest.Bytes(text(filler(size))) },

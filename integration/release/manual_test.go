@@ -90,6 +90,41 @@ func TestGoInTheManualCompiles(t *testing.T) {
 	}
 }
 
+// A hook without Next skips those that a reader adds after it.
+func TestHooksInTheManualCallNext(t *testing.T) {
+	literal := regexp.MustCompile(`(?ms)\.Use(?:Open|Close)\(func\(.*?^\+?\t?}\)$`)
+	named := regexp.MustCompile(`\.Use(?:Open|Close)\(([\w, ]+)\)`)
+	found := 0
+	for page, blocks := range samples(t, "go", "golang", "diff") {
+		code := strings.Join(blocks, "")
+		hooks := literal.FindAllString(code, -1)
+		for _, match := range named.FindAllStringSubmatch(code, -1) {
+			for name := range strings.SplitSeq(match[1], ", ") {
+				hooks = append(hooks, name+regexp.MustCompile(`(?ms)^func `+name+`\(.*?^}`).FindString(code))
+			}
+		}
+		for _, hook := range hooks {
+			if found++; !strings.Contains(hook, "c.Next()") {
+				t.Errorf("%s: this hook does not call Next:\n%s", page, hook)
+			}
+		}
+	}
+	if found == 0 {
+		t.Error("found no hook in the manual")
+	}
+}
+
+// go doc shows no methods for an alias.
+func TestRoutersDocLeadsToTheMethodsOfContext(t *testing.T) {
+	page, err := exec.Command("go", "doc", "-C", root, "./router", "Context").Output()
+	if err != nil || !strings.Contains(string(page), "ctx.Context.Reply") {
+		t.Fatalf("%v in:\n%s", err, page)
+	}
+	if err := run("go", "doc", "-C", root, "ctx.Context.Reply"); err != nil {
+		t.Error(err)
+	}
+}
+
 // A page's blocks are one module, as a reader goes through them.
 func TestTypeScriptInTheManualCompiles(t *testing.T) {
 	node, project := need.NodeModules(t, root), t.TempDir()
