@@ -290,3 +290,41 @@ func TestPanicIsLoggedThoughMiddlewareGivesUpOnItsWayOut(t *testing.T) {
 	wstest.Serve(t, wstest.WS, ws).Dial(t).Send(text("x"))
 	wstest.Until(t, "the panic is logged", func() bool { return strings.Contains(log.String(), "in good time") })
 }
+
+func TestLateProgressDoesNotAnswerATimeout(t *testing.T) {
+	t.Parallel()
+	ws, begun, left, progressed := itemsRouter(t), make(chan struct{}), newBarrier(t), newBarrier(t)
+	ws.Bind("/slow", func(c *router.Context) {
+		c.Next()
+		left.open()
+		progressed.wait()
+	}, func(c *router.Context) {
+		giveUpAt(begun)(c)
+		c.Error = context.DeadlineExceeded
+	}, func(c *router.Context) {
+		close(begun)
+		left.wait()
+		_ = c.Send(50)
+		progressed.open()
+	})
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(request(1, "/slow"))
+	c.Expect(text(`{"data":50}`), text(`{"id":1,"code":"timeout","data":{"error":"context deadline exceeded"}}`))
+}
+
+func TestMiddlewareMayLookAtAMessageRightAfterItsGo(t *testing.T) {
+	t.Parallel()
+	ws := wstest.NewRouter(t)
+	ws.Use(json.Middleware(), func(c *router.Context) {
+		done := inBackground(func() error { c.NextWith(c); return nil })
+		_, _, _ = c.Path(), c.Pattern(), c.Params()
+		time.Sleep(5 * time.Millisecond) // a signal would hide the overlap from the race detector
+		<-done
+	})
+	ws.Bind("/items/:id", func(c *router.Context) error { return c.Reply(1) })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	for range 20 {
+		c.Send(request(1, "/items/1"))
+		c.Expect(text(`{"data":1,"id":1}`))
+	}
+}

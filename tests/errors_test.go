@@ -3,6 +3,7 @@ package tests
 // What a client and the log are told when something goes wrong.
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -286,4 +287,42 @@ func TestAnswerOfTheWrongTypeIsTheClientsMistake(t *testing.T) {
 	if got := c.Next().Payload; !strings.Contains(got, `"code":"bad_data"`) || log.String() != "" {
 		t.Errorf("the client got %s, and the log has %q", got, log.String())
 	}
+}
+
+func TestServersFaultAfterTheReplyIsLogged(t *testing.T) {
+	for err, logged := range map[error]bool{
+		errors.New("the commit failed"): true, context.DeadlineExceeded: true,
+		context.Canceled: false, router.ErrClosed: false, router.Errorf("forbidden", "as the reply said"): false,
+	} {
+		t.Run(err.Error(), func(t *testing.T) {
+			t.Parallel()
+			var log logBook
+			ws := itemsRouter(t, log.option(), router.WithOrdered())
+			ws.Bind("/save", func(c *router.Context) {
+				c.Next()
+				c.Error = err
+			}, func(c *router.Context) error { return c.Reply(1) })
+			c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+			c.Send(request(1, "/save"), request(2, "/save"))
+			c.Expect(text(`{"data":1,"id":1}`), text(`{"data":1,"id":2}`))
+			if strings.Contains(log.String(), err.Error()) != logged {
+				t.Errorf("the log has %q", log.String())
+			}
+		})
+	}
+}
+
+func TestSecondErrorIsNotHiddenByTheAnswerToTheFirst(t *testing.T) {
+	t.Parallel()
+	ws := itemsRouter(t)
+	ws.Bind("/save", func(c *router.Context) {
+		c.Next()
+		c.Error = errors.New("second")
+	}, func(c *router.Context) {
+		c.Next()
+		c.Error = c.Send(1)
+	}, bans)
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(request(1, "/save"))
+	c.Expect(text(`{"data":1}`), text(`{"id":1,"code":"internal","data":{"error":"second"}}`))
 }

@@ -90,7 +90,7 @@ func (c *Context) callNext(at level, caller *Context) {
 		}
 		if after&split != 0 {
 			c.endAfterSplit(at, panicked, caller, after.depth())
-		} else if panicked != nil || c.Error != nil || c.ErrorStack != "" {
+		} else if after&failed != 0 || panicked != nil || c.Error != nil || c.ErrorStack != "" {
 			c.noteFailure(at, panicked, caller)
 		}
 		if at > 1 {
@@ -119,6 +119,8 @@ func (c *Context) noteFailure(at level, panicked any, caller *Context) {
 	if c.Error != nil && c.mark(failed)&failed == 0 {
 		c.clear(sent)
 		c.socket.needStorage().failing.Add(1)
+	} else if c.Error == nil && c.clear(failed)&failed != 0 {
+		c.socket.needStorage().failing.Add(-1)
 	}
 }
 
@@ -142,7 +144,7 @@ func (c *Context) endAfterSplit(at level, panicked any, caller *Context, depth l
 	}
 	if panicked != nil {
 		c.socket.endpoint.log.Log(slog.LevelError, "pollmux: handler panicked", slog.Any("error", panicked), slog.String("stack", string(debug.Stack())))
-		if d := c.details.Load(); d != nil && d.readRare().firstLevel > depth {
+		if c.leftBehind() {
 			c.notePanic(panicked)
 		}
 	}

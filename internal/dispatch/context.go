@@ -34,7 +34,7 @@ type Context struct {
 
 // Path returns the message's path.
 func (c *Context) Path() string {
-	mu := c.lock()
+	mu := c.lockRoute()
 	path := c.read().path
 	unlock(mu)
 	return path
@@ -46,7 +46,7 @@ func (c *Context) Path() string {
 //go:noinline
 func (c *Context) FillParams(params pattern.Params) {
 	d := c.read()
-	if mu := c.lock(); mu != nil {
+	if mu := c.lockRoute(); mu != nil {
 		defer mu.Unlock()
 	}
 	if matched := d.readRare().matched; matched != nil {
@@ -58,7 +58,7 @@ func (c *Context) FillParams(params pattern.Params) {
 
 // Pattern returns the pattern of the Bind that matched, or "".
 func (c *Context) Pattern() string {
-	defer unlock(c.lock())
+	defer unlock(c.lockRoute())
 	if p := c.read().bound; p != nil {
 		return p.String()
 	}

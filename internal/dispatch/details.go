@@ -76,9 +76,17 @@ func (c *Context) lock() *sync.Mutex {
 	if !c.has(forked) {
 		return nil
 	}
-	mu := &c.job.mu
-	mu.Lock()
-	return mu
+	return c.lockRoute()
+}
+
+// lockRoute is lock for reading the path and the route. It cannot ask whether the message
+// is forked: middleware may read them before the goroutine that it started calls NextWith.
+func (c *Context) lockRoute() *sync.Mutex {
+	if c.job == nil {
+		return nil
+	}
+	c.job.mu.Lock()
+	return &c.job.mu
 }
 
 func unlock(mu *sync.Mutex) {

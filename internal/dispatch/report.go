@@ -29,7 +29,11 @@ func (c *Context) report() {
 	if c.ErrorStack != "" {
 		c.log(slog.LevelError, "pollmux: handler panicked", slog.String("stack", c.ErrorStack))
 	}
-	if c.has(sent | replied) {
+	if c.has(sent) {
+		return
+	}
+	if c.has(replied) {
+		c.logAfterReply()
 		return
 	}
 	answer := FindAnswer(c.Error)
@@ -57,6 +61,17 @@ func (c *Context) report() {
 		c.Close(protocol.TryAgainLater, "the server is busy")
 	} else if told && !deliberate && c.metAClose() {
 		c.log(slog.LevelError, "pollmux: unhandled error")
+	}
+}
+
+// logAfterReply logs a fault of the server's that came too late for the client. Streams and
+// subscriptions also end with an Error when their client has had enough, which is none.
+func (c *Context) logAfterReply() {
+	if c.ErrorStack != "" || c.has(streamed) || c.metAClose() || errors.Is(c.Error, context.Canceled) {
+		return
+	}
+	if code := c.ErrorCode(); code == protocol.CodeInternal || code == protocol.CodeTimeout {
+		c.log(slog.LevelError, "pollmux: unhandled error after the reply")
 	}
 }
 

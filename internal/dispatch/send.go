@@ -13,7 +13,7 @@ import (
 // Send sends data in an envelope without an id.
 func (c *Context) Send(data any) error {
 	err := c.send(codecs.ID{}, data)
-	if err == nil {
+	if err == nil && !c.leftBehind() {
 		c.mark(sent)
 	}
 	return err
@@ -31,7 +31,7 @@ func (c *Context) Reply(data any) (err error) {
 		err = c.socket.send(nil, enc, c.Type(), id, data)
 	}
 	if err == nil {
-		c.mark(replied)
+		c.mark(sent | replied)
 	}
 	return err
 }

@@ -20,7 +20,7 @@ const (
 	replied                       // the client has its answer
 	numericID                     // the client sent the id as a number
 	bare                          // the envelope has no payload
-	failed                        // a handler has returned with Error set
+	failed                        // the last handler to return left Error set
 	badEnvelope                   // the codec set Error
 	streamed                      // the client waits for the end of a stream
 	closeHook                     // it is no message, but the close hooks
@@ -28,7 +28,7 @@ const (
 	split                         // a handler has returned while its Next still ran
 	pinned                        // the job stays this message's
 	freed                         // the job and the borrowed bytes are gone
-	derived                       // NextWith made this Context, and the rest of the state is its origin's
+	derived                       // NextWith made this Context: its state is its origin's, but see passError
 
 	liveShift, depthShift, armedShift = 16, 32, 48
 
@@ -67,14 +67,15 @@ func (c *Context) state() state {
 }
 
 func (c *Context) has(s state) bool { return c.state()&s != 0 }
-func (c *Context) clear(s state)    { c.origin().shared.And(^uint64(s)) }
 func (c *Context) change(from, to state) bool {
 	return c.origin().shared.CompareAndSwap(uint64(from), uint64(to))
 }
 
-// mark sets a bit, and returns the state before.
+// clear and mark change bits, and return the state before.
+func (c *Context) clear(s state) state { return state(c.origin().shared.And(^uint64(s))) }
+
 func (c *Context) mark(s state) state {
-	if before := c.state(); before&s != 0 {
+	if before := c.state(); before&s == s {
 		return before
 	}
 	return state(c.origin().shared.Or(uint64(s)))
@@ -82,6 +83,11 @@ func (c *Context) mark(s state) state {
 
 // Type returns the type of the message, which is 0 in hooks.
 func (c *Context) Type() protocol.Type { return protocol.Type(c.state() & typeBits) }
+
+// leftBehind reports whether NextWith made c for a handler that nobody waits for any more.
+func (c *Context) leftBehind() bool {
+	return state(c.shared.Load())&derived != 0 && c.has(split) && c.details.Load().rare.Load().firstLevel > c.state().depth()
+}
 
 // pin returns the job for good, or nil if it is too late.
 func (c *Context) pin() *job {
