@@ -213,7 +213,9 @@ func (c *Context) advance() *step {
 		}
 	}
 	if d.match != e.Match || d.bound != bind || d.readRare().matched != nil {
-		d = c.edit()
+		if d == &noDetails {
+			d = c.edit()
+		}
 		mu := c.lock()
 		d.match, d.bound = e.Match, bind
 		if rare := d.rare.Load(); rare != nil {

@@ -45,15 +45,13 @@ func (c *Context) Path() string {
 //
 //go:noinline
 func (c *Context) FillParams(params pattern.Params) {
-	d := c.read()
-	if mu := c.lockRoute(); mu != nil {
-		defer mu.Unlock()
-	}
+	d, mu := c.read(), c.lockRoute()
 	if matched := d.readRare().matched; matched != nil {
 		pattern.Fill(d.match, *matched, params)
 	} else if d.match != nil {
 		pattern.Fill(d.match, d.path, params)
 	}
+	unlock(mu)
 }
 
 // Pattern returns the pattern of the Bind that matched, or "".
@@ -87,8 +85,10 @@ func (c *Context) Data() []byte {
 	} else if s&freed != 0 {
 		return nil
 	}
-	defer c.lock().Unlock()
-	return c.job.data
+	mu := c.lock()
+	data := c.job.data
+	unlock(mu)
+	return data
 }
 
 // Set stores a value for the later handlers of this message.

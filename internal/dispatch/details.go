@@ -73,7 +73,7 @@ func (d *details) readRare() *rareDetails {
 
 // lock returns the mutex that it has locked, or nil if the message needs none.
 func (c *Context) lock() *sync.Mutex {
-	if !c.has(forked) {
+	if state(c.shared.Load())&(forked|derived) == 0 { // a derived Context's message is forked
 		return nil
 	}
 	return c.lockRoute()

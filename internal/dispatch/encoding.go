@@ -78,7 +78,7 @@ func (c *Context) Unmarshal(into any) error {
 		return c.noteBadData(enc.unmarshal(c, into))
 	case enc != nil && enc.codec != nil:
 		err := enc.codec.Unguarded.Unmarshal(payload, into)
-		if err != nil && c.has(bare) && takesNoFields(into) {
+		if err == nil || c.has(bare) && takesNoFields(into) {
 			return nil
 		}
 		return c.noteBadData(err)

@@ -12,8 +12,8 @@ import (
 
 // Send sends data in an envelope without an id.
 func (c *Context) Send(data any) error {
-	err := c.send(codecs.ID{}, data)
-	if err == nil && !c.leftBehind() {
+	err := c.socket.send(nil, c.encoding(), c.Type(), codecs.ID{}, data)
+	if err == nil && (!c.has(split) || !c.leftBehind()) {
 		c.mark(sent)
 	}
 	return err

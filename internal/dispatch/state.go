@@ -84,9 +84,10 @@ func (c *Context) mark(s state) state {
 // Type returns the type of the message, which is 0 in hooks.
 func (c *Context) Type() protocol.Type { return protocol.Type(c.state() & typeBits) }
 
-// leftBehind reports whether NextWith made c for a handler that nobody waits for any more.
+// leftBehind reports, after a split, whether NextWith made c for a handler that nobody waits for.
 func (c *Context) leftBehind() bool {
-	return state(c.shared.Load())&derived != 0 && c.has(split) && c.details.Load().rare.Load().firstLevel > c.state().depth()
+	d := c.details.Load()
+	return d != nil && d.readRare().firstLevel > c.state().depth()
 }
 
 // pin returns the job for good, or nil if it is too late.
@@ -107,9 +108,9 @@ func (c *Context) run() *exec.Run {
 
 var noRun exec.Run
 
-// arm allows one call of Next.
+// arm allows one call of Next. The first level begins armed.
 func (c *Context) arm(at level) {
-	if c.state().armed() != at {
+	if at > 1 {
 		c.origin().shared.Or(uint64(at) << armedShift)
 	}
 }

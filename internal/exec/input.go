@@ -94,7 +94,7 @@ func (c *Conn) Paused() bool { return c.paused }
 
 // want says whether the client has to wait. Its input then stays unread, which slows it down.
 func (c *Conn) want(t *netpoll.Turn) (_ Want, congested bool) {
-	congested = c.congested()
+	congested = c.queueIsLong() && c.owesProgress()
 	switch {
 	case c.Closed():
 	case congested && !c.app.Expecting(), c.Busy() && c.queueIsFull(t.HungUp()):
@@ -107,11 +107,9 @@ func (c *Conn) want(t *netpoll.Turn) (_ Want, congested bool) {
 
 func (c *Conn) queueIsLong() bool { return c.transport.Queued() > c.MaxWriteQueue/2 }
 
-// congested reports whether the client must take some output before a message starts.
-func (c *Conn) congested() bool {
-	if !c.queueIsLong() {
-		return false
-	}
+// owesProgress reports whether a client with a long queue is congested: it must take some
+// output before a message starts.
+func (c *Conn) owesProgress() bool {
 	p, taken := c.needTransient(), c.needOutput().taken.Load()
 	if taken != p.takenSeen {
 		p.takenSeen, p.passed = taken, 0
@@ -121,8 +119,8 @@ func (c *Conn) congested() bool {
 
 // countStep counts input that may have caused output.
 func (c *Conn) countStep() {
-	if p := c.transient; p != nil && c.queueIsLong() {
-		p.passed++
+	if c.transient != nil && c.queueIsLong() {
+		c.transient.passed++
 	}
 }
 

@@ -48,7 +48,7 @@ func (c *Conn) report(event func(s *schedule.Schedule, now time.Duration)) {
 }
 
 func (c *Conn) nextStep(t *netpoll.Turn) (step schedule.Step) {
-	link := schedule.Link{Congested: c.congested(), Watched: c.is(watched), Gone: t.Closed()}
+	link := schedule.Link{Congested: c.queueIsLong() && c.owesProgress(), Watched: c.is(watched), Gone: t.Closed()}
 	c.update(func(s *schedule.Schedule, now time.Duration) { step = s.Next(link, now) })
 	return step
 }

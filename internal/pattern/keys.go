@@ -12,7 +12,7 @@ import (
 const maxBranches = 16
 
 // Keys returns keys that together cover every path that p matches. They may
-// cover other paths too.
+// cover other paths too, unless KeysAreExact.
 func Keys(p *Pattern) []radix.Key {
 	if p.scope && len(p.segments) == 0 {
 		return []radix.Key{{Prefix: true}}
@@ -43,6 +43,10 @@ func Keys(p *Pattern) []radix.Key {
 	}
 	return keys
 }
+
+// KeysAreExact reports whether p matches every path that its keys cover, as a pattern
+// of literals and plain parameters does.
+func KeysAreExact(p *Pattern) bool { return p.engine == nil && p.tail.modifier == 0 }
 
 // parts describes one occurrence of s: all of it if whole, or else how it starts.
 func (s *segment) parts() (parts []radix.Part, whole bool) {

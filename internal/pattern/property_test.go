@@ -34,6 +34,9 @@ func checker(t *testing.T, p *Pattern) func(path string) bool {
 		if ok && len(tree.Lookup(nil, path)) == 0 {
 			t.Fatalf("%q matches %q, which its keys do not cover", p, path)
 		}
+		if !ok && KeysAreExact(p) && len(tree.Lookup(nil, path)) > 0 {
+			t.Fatalf("the keys of %q cover %q, which it does not match", p, path)
+		}
 		if ok && len(got) != len(p.ParamNames()) {
 			t.Fatalf("%q on %q gives %v, want a value for each of %q", p, path, got, p.ParamNames())
 		}

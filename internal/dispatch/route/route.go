@@ -82,6 +82,7 @@ type Entry[H any] struct {
 	Match *pattern.Pattern // nil matches every path
 	Mount *pattern.Pattern // where a router among the steps is mounted
 	next  int              // index of the first entry of the next Route
+	exact bool             // it matches every path for which the tree names it
 }
 
 // Matches reports whether the entry takes path.
@@ -104,7 +105,7 @@ func newTable[H any](entries []Entry[H], mounted bool) *Table[H] {
 		}
 		keys := []radix.Key{{Prefix: true}}
 		if e.Match != nil {
-			keys = pattern.Keys(e.Match)
+			keys, e.exact = pattern.Keys(e.Match), pattern.KeysAreExact(e.Match)
 		}
 		for _, key := range keys {
 			tree.Add(key, int32(i))
@@ -160,7 +161,7 @@ func (t *Table[H]) After(previous *Entry[H], path string) *Entry[H] {
 func (t *Table[H]) search(from int, path string) *Entry[H] {
 	var candidates [16]int32
 	for _, i := range t.tree.Lookup(candidates[:0], path) {
-		if e := &t.entries[i]; int(i) >= from && e.Matches(path) {
+		if e := &t.entries[i]; int(i) >= from && (e.exact || e.Matches(path)) {
 			return e
 		}
 	}
