@@ -67,9 +67,9 @@ func (c *Context) enterNext() level {
 	return at
 }
 
-// callNext runs the next handler at a level, and then exits that level, unless it
-// is the first. caller, if any, is given c's Error.
-func (c *Context) callNext(at level, caller *Context) {
+// callNext runs the next handler at a level, and then exits that level, also after
+// runtime.Goexit. The first level's exit finishes the job. caller, if any, is given c's Error.
+func (c *Context) callNext(at level, caller *Context) (jobIsReusable bool) {
 	var (
 		s        *step
 		outer    *exec.Handler
@@ -95,6 +95,8 @@ func (c *Context) callNext(at level, caller *Context) {
 		}
 		if at > 1 {
 			c.exit(at)
+		} else {
+			jobIsReusable = j.finish()
 		}
 	}()
 	s = c.nextHandler()
@@ -109,6 +111,7 @@ func (c *Context) callNext(at level, caller *Context) {
 		}
 	}
 	returned = true
+	return false
 }
 
 func (c *Context) noteFailure(at level, panicked any, caller *Context) {

@@ -105,11 +105,7 @@ func (s *Socket) newContext(j *job, initial state) (c *Context) {
 	return c
 }
 
-func (j *job) Do() (reusable bool) {
-	defer func() { reusable = j.finish() }() // also after runtime.Goexit
-	j.context.callNext(1, nil)
-	return
-}
+func (j *job) Do() (reusable bool) { return j.context.callNext(1, nil) }
 
 func (j *job) finish() (reusable bool) {
 	c := j.context

@@ -119,8 +119,8 @@ func (c *Conn) owesProgress() bool {
 
 // countStep counts input that may have caused output.
 func (c *Conn) countStep() {
-	if c.transient != nil && c.queueIsLong() {
-		c.transient.passed++
+	if p := c.transient; p != nil && c.queueIsLong() {
+		p.passed++
 	}
 }
 

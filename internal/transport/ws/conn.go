@@ -151,15 +151,15 @@ func (w *Conn) closeIfBothEnded() {
 
 // Write compresses the message if that was agreed, and is worth it.
 func (w *Conn) Write(t protocol.Type, payload []byte) error {
-	compressed := false
+	var header [frame.MaxHeader]byte
 	if w.parser.Deflate {
 		if packed := w.parser.Window.Deflate(payload); packed != nil {
-			defer packed.Release()
-			payload, compressed = packed.B, true
+			err := w.conn.Net().Send(frame.AppendHeader(header[:0], frame.Op(t), len(packed.B), true), packed.B)
+			packed.Release()
+			return err
 		}
 	}
-	var header [frame.MaxHeader]byte
-	return w.conn.Net().Send(frame.AppendHeader(header[:0], frame.Op(t), len(payload), compressed), payload)
+	return w.conn.Net().Send(frame.AppendHeader(header[:0], frame.Op(t), len(payload), false), payload)
 }
 
 // Offer implements exec.Transport.
