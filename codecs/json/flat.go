@@ -2,12 +2,13 @@ package json
 
 import (
 	stdjson "encoding/json"
+	"maps"
 	"math"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
+	"sync/atomic"
 )
 
 // Most payloads are flat: structs of strings, booleans and numbers. This file
@@ -21,7 +22,11 @@ type flatField struct {
 	omitEmpty bool
 }
 
-var plans sync.Map // of reflect.Type to []flatField, which is nil if the type is not flat
+// plans has the fields of each type, or nil if it is not flat, by the type's address.
+// The map is replaced and never changed: a sync.Map costs a routed message 1% more.
+var plans atomic.Pointer[map[uintptr][]flatField]
+
+func init() { plans.Store(&map[uintptr][]flatField{}) }
 
 // appendValue is the default way to encode a payload.
 func appendValue(dst []byte, value any) ([]byte, error) {
@@ -78,11 +83,15 @@ func appendFlat(dst []byte, v reflect.Value) (_ []byte, ok bool) {
 }
 
 func planOf(t reflect.Type) []flatField {
-	known, ok := plans.Load(t)
+	address, known := reflect.ValueOf(t).Pointer(), plans.Load() // types are never freed
+	fields, ok := (*known)[address]
 	if !ok {
-		known, _ = plans.LoadOrStore(t, flatFields(t))
+		more := maps.Clone(*known)
+		fields = flatFields(t)
+		more[address] = fields
+		plans.CompareAndSwap(known, &more) // if another was first, the next call tries again
 	}
-	return known.([]flatField)
+	return fields
 }
 
 func flatFields(t reflect.Type) (fields []flatField) {
