@@ -3,7 +3,6 @@ package frame
 import (
 	"encoding/binary"
 	"time"
-	"unicode/utf8"
 
 	"github.com/gobwas/ws"
 
@@ -35,9 +34,10 @@ func (p *Parser) Next(m *Message, data []byte, limit int) (n int, fault *Fault) 
 	if op == 0 || end-start > limit {
 		return p.anyFrame(m, data, limit)
 	}
-	payload := data[start:end:end]
-	ws.Cipher(payload, [4]byte(data[start-4:]), 0)
-	if op == Text && !utf8.Valid(payload) {
+	payload, mask := data[start:end:end], [4]byte(data[start-4:])
+	if op == Binary {
+		ws.Cipher(payload, mask, 0)
+	} else if !unmaskText(payload, mask) {
 		return end, errNotUTF8
 	}
 	m.Op, m.Payload = op, payload

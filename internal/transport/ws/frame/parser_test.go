@@ -198,3 +198,18 @@ func TestCloseFramesAreAlwaysValid(t *testing.T) {
 		}
 	})
 }
+
+func TestEveryByteOfTextIsUnmaskedAndChecked(t *testing.T) {
+	for size := 2; size < 300; size++ {
+		for at := range size - 1 {
+			for pair, valid := range map[string]bool{"é": true, "\xc3a": false} {
+				text := strings.Repeat("a", at) + pair + strings.Repeat("b", size-at-2)
+				stream := ws.MustCompileFrame(ws.MaskFrameWith(ws.NewTextFrame([]byte(text)), [4]byte{0x81, 2, 0xf3, 4}))
+				got, code := parse(stream, len(stream))
+				if valid && (code != 0 || got[0].Payload != text) || !valid && code != protocol.InvalidPayload {
+					t.Fatalf("%q gave %v and the code %d", text, got, code)
+				}
+			}
+		}
+	}
+}
