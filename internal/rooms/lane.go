@@ -188,6 +188,11 @@ func (l *lane) step() (more bool) {
 	upTo := s.upTo
 
 	l.mu.Unlock()
+	// In a large room the members and their connections are out of the cache. Read in a
+	// row they arrive side by side, where each write would wait for its own in turn.
+	for _, m := range members {
+		m.conn.Queued()
+	}
 	for _, m := range members {
 		m.reach(upTo)
 	}
