@@ -51,9 +51,12 @@ func (b *Buffer) Grow(size int) *Buffer {
 
 // Release recycles b, which may be nil. Nothing may use its bytes afterwards.
 func (b *Buffer) Release() {
-	if b == nil {
-		return
+	if b != nil {
+		b.recycle()
 	}
+}
+
+func (b *Buffer) recycle() {
 	if shift := bits.Len(uint(cap(b.B))) - 1; shift >= minShift && shift <= maxShift {
 		b.B = b.B[:0]
 		pools[shift].Put(b)
