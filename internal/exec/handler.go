@@ -76,10 +76,10 @@ func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
 	if wait := p.ExpectedToSleep(); wait != 0 || p.Leaves() && r.lease.Held() {
 		r.leaveLoop(func(s *schedule.Schedule, now time.Duration) { s.Expect(&r.task, wait, now) })
 	}
-	if suspect && p.WantsThreadTime() {
-		t.threadTime = placement.ThreadTime()
-	}
 	if t.on = t.on || suspect; t.on {
+		if p.WantsThreadTime() {
+			t.threadTime = placement.ThreadTime()
+		}
 		t.afterNext, t.written = false, r.conn.timeWriting()
 		t.since = Now()
 	}

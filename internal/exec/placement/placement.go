@@ -27,6 +27,9 @@ const (
 	// The thread's clock costs two system calls, and is read for one timed run in so many.
 	// To be taken for computing excuses little, so that is checked less often.
 	sampleEvery, resampleEvery = 16, 128
+	// A run that waits can seem to compute, since its thread serves others meanwhile. So
+	// it takes this many such samples in a row to tell, and one idle thread to tell otherwise.
+	busyToCompute = 8
 
 	// After so many runs in a row that slept, the next is expected to. A cache has such
 	// streaks too, so only a long one is taken for certain.
@@ -43,7 +46,7 @@ type Profile struct {
 	debt      atomic.Int64
 	streak    atomic.Int32 // runs that were seen asleep since the last quick one
 	offLoop   atomic.Int32 // messages that are in the handler now, and off the loop
-	computes  atomic.Bool  // the last sampled run used the processor throughout
+	busy      atomic.Int32 // sampled runs in a row whose thread was busy throughout
 	briefDone atomic.Bool  // the last run that called Done went on at once
 }
 
@@ -109,25 +112,30 @@ func (p *Profile) TookAfterNext(own, writing time.Duration) {
 	}
 }
 
-// WantsThreadTime reports whether the next timed run should end with a call of Used.
+// WantsThreadTime reports whether the next timed run should end with a call of Used. A handler
+// that computes has no debt, and is sampled all the same: it may begin to wait.
 func (p *Profile) WantsThreadTime() bool {
-	if p.computes.Load() {
+	if p.computes() {
 		return rand.Uint32()%resampleEvery == 0
 	}
-	return rand.Uint32()%sampleEvery == 0
+	return p.Suspect() && rand.Uint32()%sampleEvery == 0
 }
 
 // Used records by how much ThreadTime grew during a run that took own. If the run
 // moved to another thread the difference is nonsense, and it has most likely waited.
 func (p *Profile) Used(threadTime, own time.Duration) {
-	const slack = 2 * leaveCost
-	if computes := (own - threadTime).Abs() <= slack+own/8; computes != p.computes.Load() {
-		p.computes.Store(computes)
+	switch idle := own - threadTime; {
+	case idle > leaveCost || -idle > 2*leaveCost+own/8:
+		p.busy.Store(0)
+	case !p.computes():
+		p.busy.Add(1)
 	}
 }
 
+func (p *Profile) computes() bool { return p.busy.Load() >= busyToCompute }
+
 func (p *Profile) charge(stall time.Duration) {
-	if p.computes.Load() {
+	if p.computes() {
 		stall = max(stall-maxComputing, 0)
 	}
 	old := p.debt.Load()
