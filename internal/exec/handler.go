@@ -29,6 +29,7 @@ type Handler struct {
 // timing measures a handler's own time: from its start to Next, and from there to
 // its end. It belongs to the goroutine that runs the chain, apart from the atomics.
 type timing struct {
+	nth        uint32 // of the worker's runs
 	on         bool
 	afterNext  bool
 	since      time.Duration // 0 if this stretch is not being timed
@@ -64,8 +65,7 @@ func (r *Run) isPlain() bool {
 }
 
 func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
-	now := Now()
-	r.endStretch(outer, now)
+	r.endStretch(outer)
 	p, t := h.Profile, &r.timing
 	suspect := p.Suspect()
 	if suspect && p.OffLoop() >= min(spareRuns, r.conn.MaxBlocked) && r.OverBound() {
@@ -77,13 +77,16 @@ func (r *Run) enterTimed(h, outer *Handler) (admitted bool) {
 		r.leaveLoop(func(s *schedule.Schedule, now time.Duration) { s.Expect(&r.task, wait, now) })
 	}
 	if t.on = t.on || suspect; t.on {
-		if p.WantsThreadTime() {
+		if p.WantsThreadTime(t.nth) {
 			t.threadTime = placement.ThreadTime()
 		}
 		t.afterNext, t.written = false, r.conn.timeWriting()
-		t.since = Now()
 	}
-	t.began.Store(int64(cmp.Or(t.since, now))) // nothing that may wait is left to do
+	now := Now()
+	if t.on {
+		t.since = now
+	}
+	t.began.Store(int64(now)) // nothing that may wait is left to do
 	return true
 }
 
@@ -99,16 +102,18 @@ func (r *Run) Leave(h, outer *Handler, split bool) {
 	if r.isPlain() || r.conn == nil {
 		return
 	}
-	now, t := Now(), &r.timing
-	r.endStretch(h, now)
+	now, t := r.endStretch(h), &r.timing
 	if outer != nil {
 		r.moves(outer)
 		t.since, t.afterNext, t.written = now, true, r.conn.timeWriting()
 	}
 }
 
-// endStretch records the time that h, which may be nil, has just had.
-func (r *Run) endStretch(h *Handler, now time.Duration) {
+// endStretch records the time that h has had until now. With a nil h it reads no clock.
+func (r *Run) endStretch(h *Handler) (now time.Duration) {
+	if h != nil {
+		now = Now()
+	}
 	t := &r.timing
 	since, threadTime := t.since, t.threadTime
 	t.since, t.threadTime = 0, 0
@@ -123,7 +128,7 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 		end, stalled = cmp.Or(time.Duration(t.waitBegan.Swap(0)), now), t.stalled.Swap(false)
 	}
 	if h == nil || since == 0 || stalled {
-		return
+		return now
 	}
 	if threadTime != 0 {
 		t.began.Store(never) // a busy machine often suspends a thread in this call, which looks like sleep
@@ -137,6 +142,7 @@ func (r *Run) endStretch(h *Handler, now time.Duration) {
 	} else {
 		h.Profile.Took(own, writing)
 	}
+	return now
 }
 
 // moves tells the schedule, if it knows r, that r is in h now.

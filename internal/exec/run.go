@@ -107,11 +107,8 @@ func (c *Conn) prepare(kind schedule.Kind, t protocol.Type, payload []byte) *Run
 	if len(payload) >= minCounted {
 		r.task.Size = len(payload)
 	}
-	w.untimed++
-	r.timing.on = w.untimed == timeEvery
-	if r.timing.on {
-		w.untimed = 0
-	}
+	w.started++
+	r.timing.nth, r.timing.on = w.started, w.started%timeEvery == 0
 	return r
 }
 

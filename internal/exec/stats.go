@@ -15,7 +15,7 @@ type workerState struct {
 	arrived protocol.Message                 // the last that Read gave it
 	current *Run                             // the Job that has the loop, or has just lost it
 	spare   *Run                             // of a Job that can be filled in again
-	untimed int                              // Jobs since the last that was sampled
+	started uint32                           // counts Jobs
 	toCopy  int                              // messages to copy out of the read buffer
 	fresh   struct{ messages, bytes uint64 } // input not yet in the counters
 

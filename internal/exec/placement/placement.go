@@ -6,7 +6,6 @@
 package placement
 
 import (
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
 )
@@ -25,8 +24,9 @@ const (
 	// Computing is no stall up to here. Past it, other cores may as well help.
 	maxComputing = 100 * time.Microsecond
 	// The thread's clock costs two system calls, and is read for one timed run in so many.
-	// To be taken for computing excuses little, so that is checked less often.
-	sampleEvery, resampleEvery = 16, 128
+	// To be taken for computing excuses little, so that is checked less often. Primes stay
+	// out of step with the traffic.
+	sampleEvery, resampleEvery = 17, 127
 	// A run that waits can seem to compute, since its thread serves others meanwhile. So
 	// it takes this many such samples in a row to tell, and one idle thread to tell otherwise.
 	busyToCompute = 8
@@ -112,13 +112,13 @@ func (p *Profile) TookAfterNext(own, writing time.Duration) {
 	}
 }
 
-// WantsThreadTime reports whether the next timed run should end with a call of Used. A handler
-// that computes has no debt, and is sampled all the same: it may begin to wait.
-func (p *Profile) WantsThreadTime() bool {
+// WantsThreadTime reports whether a timed run, which is its worker's nth, should end with a call
+// of Used. A handler that computes has no debt, and is sampled all the same: it may begin to wait.
+func (p *Profile) WantsThreadTime(nth uint32) bool {
 	if p.computes() {
-		return rand.Uint32()%resampleEvery == 0
+		return nth%resampleEvery == 0
 	}
-	return p.Suspect() && rand.Uint32()%sampleEvery == 0
+	return nth%sampleEvery == 0 && p.Suspect()
 }
 
 // Used records by how much ThreadTime grew during a run that took own. If the run

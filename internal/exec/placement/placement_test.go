@@ -31,7 +31,7 @@ func TestBriefWaitsAreToldFromComputing(t *testing.T) {
 			if timed := p.Suspect() || run%31 == 0; !timed {
 				continue
 			}
-			if p.WantsThreadTime() {
+			if p.WantsThreadTime(uint32(run)) {
 				used := own + reading
 				if run > 10_000 && random.IntN(test.oneIn) == 0 { // at first they all compute
 					used -= test.idle
