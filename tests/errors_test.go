@@ -13,6 +13,7 @@ import (
 
 	"github.com/pollmux/pollmux/codecs/json"
 	"github.com/pollmux/pollmux/compat/velaros"
+	"github.com/pollmux/pollmux/ctx"
 	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
@@ -325,4 +326,22 @@ func TestSecondErrorIsNotHiddenByTheAnswerToTheFirst(t *testing.T) {
 	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
 	c.Send(request(1, "/save"))
 	c.Expect(text(`{"data":1}`), text(`{"id":1,"code":"internal","data":{"error":"second"}}`))
+}
+
+func TestAnswerWithoutAnUnmarshalerIsTheServersMistake(t *testing.T) {
+	t.Parallel()
+	var log logBook
+	ws := wstest.NewRouter(t, log.option())
+	ws.Use(func(c *router.Context) {
+		c.SetMessageMarshaller(func(m *ctx.OutboundMessage) ([]byte, error) { return []byte(m.ID), nil })
+		c.SetMessageID(string(c.Data()))
+		c.Next()
+	}, func(c *router.Context) error { return c.RequestInto("sure?", new(bool)) })
+	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
+	c.Send(text("ask"))
+	c.Send(c.Next()) // the question's id, as its answer
+	c.Next()
+	if !strings.Contains(log.String(), "no message unmarshaller") {
+		t.Errorf("the log has %q", log.String())
+	}
 }

@@ -46,12 +46,14 @@ func (c *Context) Path() string {
 //go:noinline
 func (c *Context) FillParams(params pattern.Params) {
 	d, mu := c.read(), c.lockRoute()
+	match, path := d.match, d.path
 	if matched := d.readRare().matched; matched != nil {
-		pattern.Fill(d.match, *matched, params)
-	} else if d.match != nil {
-		pattern.Fill(d.match, d.path, params)
+		path = *matched
 	}
 	unlock(mu)
+	if match != nil {
+		pattern.Fill(match, path, params)
+	}
 }
 
 // Pattern returns the pattern of the Bind that matched, or "".

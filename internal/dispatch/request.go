@@ -58,7 +58,9 @@ func (c *Context) RequestInto(ctx context.Context, data, into any) error {
 	if err != nil {
 		return err
 	}
-	return c.noteBadData(answer.Unmarshal(into))
+	err = answer.Unmarshal(into)
+	_ = c.noteBadData(answer.notes().badData) // err, if that is the client's fault
+	return err
 }
 
 // request is a question to the client. Whoever claims it may send the answer, once.

@@ -46,7 +46,7 @@ const (
 	Start                          // run Message, on the loop
 	Resume                         // Task has its turn now
 	Observe                        // call Asleep for Task now and then, which may count from Until on
-	Overtake                       // nothing to do: Task has outlasted its Patience
+	Overtake                       // Task has outlasted its Patience, and holds nothing back any more
 	Cancel                         // cancel the context of Task
 	CloseForClient                 // cancel every context, and answer the client's close
 	CloseForShutdown               // cancel every context, and enter no more handlers
