@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pollmux/pollmux/internal/tools/wstest"
 	"github.com/pollmux/pollmux/router"
 )
 
@@ -14,7 +15,6 @@ func TestWhatCameBeforeTheCloseOutlivesTheSession(t *testing.T) {
 	v.send(strings.Repeat("tnote\n", count) + `c{"code":1000}` + "\n")
 	v.do("end", 0, "") // as when it expires, which it does soon after the last poll
 	s.expectClose(1000)
-	if got := s.ws.Stats().MessagesIn; got != count {
-		t.Errorf("%d of %d messages were handled", got, count)
-	}
+	// The loop adds to Stats at the end of its visit, which may come after the close hook.
+	wstest.Until(t, "every message is counted", func() bool { return s.ws.Stats().MessagesIn == count })
 }
