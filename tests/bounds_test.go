@@ -250,6 +250,7 @@ func TestRateLimitIsForEachConnection(t *testing.T) {
 		c.Send(numbered(2 * burst)...)
 		c.Expect(numbered(burst)...)
 	}
+	wstest.Until(t, "the messages are counted", func() bool { return ws.Stats().MessagesIn >= uint64(burst*len(clients)) })
 	if got := ws.Stats().MessagesIn; got != uint64(burst*len(clients)) {
 		t.Errorf("%d messages were let in", got)
 	}

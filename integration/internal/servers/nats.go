@@ -1,7 +1,9 @@
 package servers
 
 import (
+	"context"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -39,8 +41,23 @@ func StartNATS(t testing.TB, options natsserver.Options) *NATS {
 	return s
 }
 
-// StartNATSCluster starts three servers with JetStream, and waits for their leader.
-func StartNATSCluster(t testing.TB) (cluster []*NATS) {
+// StartNATSCluster starts three servers with JetStream, and waits until they can keep a
+// stream together. Now and then servers of version 2.10 never get so far, and are replaced.
+func StartNATSCluster(t testing.TB) []*NATS {
+	for patience := 5 * time.Second; patience < 2*Patience; patience *= 2 {
+		cluster := startThreeNATS(t)
+		if formsWithin(patience, cluster) {
+			return cluster
+		}
+		for _, s := range cluster {
+			s.Kill()
+		}
+	}
+	t.Fatal("no cluster of NATS servers has formed")
+	return nil
+}
+
+func startThreeNATS(t testing.TB) (cluster []*NATS) {
 	ports := []int{freePort(t), freePort(t), freePort(t)}
 	var routes []*url.URL
 	for _, port := range ports {
@@ -52,15 +69,25 @@ func StartNATSCluster(t testing.TB) (cluster []*NATS) {
 			Cluster: natsserver.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port},
 		}))
 	}
-	Eventually(t, "the cluster has a leader that knows all servers", func() bool {
-		for _, s := range cluster {
-			if len(s.Running.JetStreamClusterPeers()) == len(cluster) {
-				return true
-			}
-		}
-		return false
-	})
 	return cluster
+}
+
+func formsWithin(patience time.Duration, cluster []*NATS) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	for !slices.ContainsFunc(cluster, func(s *NATS) bool { return len(s.Running.JetStreamClusterPeers()) == len(cluster) }) {
+		if time.Sleep(10 * time.Millisecond); ctx.Err() != nil {
+			return false
+		}
+	}
+	conn := cluster[0].Client()
+	defer conn.Close()
+	js, err := jetstream.New(conn)
+	must(cluster[0].t, err)
+	if _, err = js.CreateStream(ctx, jetstream.StreamConfig{Name: "probe", Replicas: len(cluster)}); err == nil {
+		err = js.DeleteStream(ctx, "probe")
+	}
+	return err == nil
 }
 
 // StartNATSLeaf starts a server with JetStream in the domain "hub", and a leaf of it.
