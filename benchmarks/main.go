@@ -27,6 +27,7 @@ import (
 type settings struct {
 	rows     []row
 	rounds   int
+	atLeast  time.Duration // for each row
 	duration time.Duration
 	profiles profiles
 	write    bool
@@ -53,6 +54,7 @@ func run() error {
 	other := flag.String("before", "", "also run pollmux as it is at this `commit`, or in this other checkout, to compare the two")
 	workers := flag.Int("workers", 0, "give each Go server this GOMAXPROCS, and so pollmux this many workers, on all cores (default: one core)")
 	flag.IntVar(&s.rounds, "rounds", 0, "rounds of each row (default: the row's own, as -list shows)")
+	flag.DurationVar(&s.atLeast, "time", 0, "add rounds until each row has taken this long")
 	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "measured time of one server in one round")
 	flag.StringVar(&s.profiles.CPU, "cpuprofile", "", "write a CPU profile of pollmux's last round to `file`")
 	flag.StringVar(&s.profiles.Heap, "heapprofile", "", "write a heap profile of pollmux's last round to `file`")

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
 )
 
 // maxSideBySide bounds the connections of servers that are up at the same time.
@@ -51,7 +52,7 @@ func measureRow(ctx context.Context, m *machine, s settings, r row) (rowResult, 
 			}
 		}
 	}
-	for range cmp.Or(s.rounds, r.rounds) {
+	for round, start := 0, time.Now(); round < cmp.Or(s.rounds, r.rounds) || time.Since(start) < s.atLeast; round++ {
 		for group := range slices.Chunk(entrants, together) {
 			var trials []iter.Seq[struct{}]
 			for _, e := range group {

@@ -319,7 +319,7 @@ func TestMiddlewareMayLookAtAMessageRightAfterItsGo(t *testing.T) {
 		done := inBackground(func() error { c.NextWith(c); return nil })
 		_, _, _ = c.Path(), c.Pattern(), c.Params()
 		time.Sleep(5 * time.Millisecond) // a signal would hide the overlap from the race detector
-		<-done
+		expectSuccess(t, "NextWith", done)
 	})
 	ws.Bind("/items/:id", func(c *router.Context) error { return c.Reply(1) })
 	c := wstest.Serve(t, wstest.WS, ws).Dial(t)
