@@ -91,7 +91,7 @@ func (t *trial) inTurns(turns int, part func()) (cpu time.Duration, before, afte
 // measureCost runs the plan on warm connections, in turns with the other entrants.
 func measureCost(t *trial) figures { return measureParts(t, t.turns()) }
 
-// measureTraffic is measureCost without a break, for servers that are up one at a time.
+// measureTraffic is measureCost in one part, without a break.
 func measureTraffic(t *trial) figures { return measureParts(t, 1) }
 
 // measureParts ends each part with its last reply, so the CPU time and the count cover

@@ -14,6 +14,7 @@ import (
 //
 // The chain reads it freely. Once the message is forked, middleware may look at it while
 // a later handler runs, so all changes, and all other reads, are made under lock.
+// Handlers read the path and the route under lockRoute even before that.
 type details struct {
 	identity
 	rare atomic.Pointer[rareDetails]
